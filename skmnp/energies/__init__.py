@@ -1,0 +1,1 @@
+"""Private: builders that turn data into set functions."""
