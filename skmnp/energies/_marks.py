@@ -1,0 +1,130 @@
+"""Partial labels: reading them, and holding them in an energy.
+
+Marks are class indices, with `UNMARKED` where a sample has no label.
+"""
+
+import numbers
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from skmnp._typing import Floats, Ints, Mask
+from skmnp.functions import Modular, SubmodularFunction
+
+UNMARKED = -1
+
+# By how much a held element prefers its mark, relative to the energy's largest marginal gain.
+HOLD_MARGIN = 1e-2
+
+
+def is_labelled(y: NDArray[Any], unlabeled: object) -> Mask:
+    """Tell which entries of `y` differ from `unlabeled`. None stands for missing values."""
+    if _is_missing(unlabeled):
+        if y.dtype.kind == "O":
+            return ~np.vectorize(_is_missing, otypes=[bool])(y)
+        return np.asarray(y == y)
+    if y.dtype.kind in "US":
+        # NumPy turns ["cat", -1] into ["cat", "-1"].
+        return np.asarray(y != np.asarray(unlabeled).astype(y.dtype.kind))
+    if y.dtype.kind == "O":
+        if not is_labelled(y, None).all():
+            raise ValueError(_missing_message(unlabeled))
+        return np.asarray((y != unlabeled) & (y != str(unlabeled)))
+    return np.asarray(y != unlabeled)
+
+
+def read_marks(
+    y: ArrayLike, unlabeled: object, *, allow_one_class: bool = False
+) -> tuple[NDArray[Any], Ints]:
+    """Return the sorted classes in `y`, and marks in `y`'s shape.
+
+    Labels {-1, 1} would leave one class and nothing to decide, so -1 is then read as a class,
+    with a warning. `allow_one_class` is for callers that have another source of classes: it
+    turns that reading off, and lets `y` have no label at all.
+    """
+    y = np.asarray(y)
+    labelled = is_labelled(y, unlabeled)
+    classes, indices = _encode(y[labelled], unlabeled)
+    if not allow_one_class:
+        if len(classes) == 0:
+            raise ValueError(
+                f"y has no labels: all {y.size} entries equal unlabeled={unlabeled!r}. "
+                "Label at least one sample of each class."
+            )
+        if len(classes) == 1 and y.dtype.kind in "if" and unlabeled == -1 and not labelled.all():
+            warnings.warn(
+                f"y holds only -1 and {classes[0]}, so -1 is read as a class. Pass unlabeled=None "
+                "if it is one; otherwise label a sample of a second class.",
+                UserWarning,
+                stacklevel=3,
+            )
+            return read_marks(y, None)
+    marks = np.full(y.shape, UNMARKED, dtype=np.intp)
+    marks[labelled] = indices
+    return classes, marks
+
+
+def hold(energy: SubmodularFunction, marks: Ints) -> SubmodularFunction:
+    """Add unaries just large enough that all minimizers take the marks 1 and leave the marks 0."""
+    marks = marks.ravel()
+    if (marks == UNMARKED).all():
+        return energy
+    low, high = energy._gain_range()
+    margin = _margin(low, high)
+    weights = np.zeros(energy.n)
+    inside, outside = marks == 1, marks == 0
+    weights[inside] = np.minimum(-margin - high[inside], 0.0)
+    weights[outside] = np.maximum(margin - low[outside], 0.0)
+    return energy + Modular(weights)
+
+
+def hold_costs(costs: Floats, pairwise: SubmodularFunction, marks: Ints) -> Floats:
+    """Lower each mark's cost, of shape (n, k), until no edges of `pairwise` can outweigh it."""
+    marks = marks.ravel()
+    rows = np.flatnonzero(marks != UNMARKED)
+    _, degree = pairwise._gain_range()
+    rivals = costs[rows]
+    rivals[np.arange(len(rows)), marks[rows]] = np.inf
+    ceiling = rivals.min(axis=1) - degree[rows] - _margin(np.ptp(costs, axis=1), degree)
+    held = costs.copy()
+    held[rows, marks[rows]] = np.minimum(costs[rows, marks[rows]], ceiling)
+    return held
+
+
+def _margin(*gains: Floats) -> float:
+    return HOLD_MARGIN * (max(float(np.abs(gain).max()) for gain in gains) or 1.0)
+
+
+def _is_missing(value: object) -> bool:
+    if isinstance(value, numbers.Real):
+        return bool(value != value)
+    # pandas.NA refuses to be a truth value, and pandas is not a dependency.
+    return value is None or type(value).__name__ == "NAType"
+
+
+def _missing_message(unlabeled: object) -> str:
+    return (
+        f"Input y contains NaN or None, but unlabeled={unlabeled!r}; "
+        "pass unlabeled=None if missing values stand for samples with no label."
+    )
+
+
+def _encode(labels: NDArray[Any], unlabeled: object) -> tuple[NDArray[Any], Ints]:
+    """Return the distinct labels and each label's index among them."""
+    if labels.dtype.kind == "O" and not all(isinstance(label, str) for label in labels):
+        if not all(isinstance(label, numbers.Real | np.bool_) for label in labels):
+            raise ValueError(
+                "Unknown label type: y must hold only strings or only integers, "
+                f"apart from unlabeled={unlabeled!r}."
+            )
+        labels = np.array(labels.tolist())
+    if labels.dtype.kind in "fc":
+        if np.isnan(labels).any():
+            raise ValueError(_missing_message(unlabeled))
+        if np.isinf(labels).any():
+            raise ValueError("Input y contains infinity, which is not a class label.")
+        if (labels != np.round(labels.real)).any():
+            raise ValueError("Unknown label type: continuous. y must hold class labels.")
+    return np.unique(labels, return_inverse=True)
