@@ -1,0 +1,235 @@
+"""The base class of all set functions, with their algebra."""
+
+from __future__ import annotations
+
+import numbers
+from abc import ABC, abstractmethod
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skmnp._state import stamp, unstamp
+from skmnp._typing import Floats, Ints, Mask
+from skmnp._validation import HOLD_HINT, as_floats, as_mask, as_vector, check_size
+from skmnp.functions._oracle import Oracle, PythonOracle, gains_along
+
+Terms: TypeAlias = tuple[tuple[float, "SubmodularFunction"], ...]
+
+
+class SubmodularFunction(ABC):
+    """A function F of subsets of ``0..n-1`` with ``F(A) + F(B) >= F(A | B) + F(A & B)``.
+
+    ``F(A)`` takes a boolean mask or an array of indices. ``F + G``, ``sum([F, G])``, ``c * F``
+    for ``c >= 0`` and ``F - Modular(...)`` are submodular functions again. F(empty) need not be
+    0: values include it, and bases are those of ``F - F(empty)``.
+
+    A subclass calls ``super().__init__(n)`` and defines `evaluate`. It runs faster if it also
+    defines `marginals`.
+
+    Parameters
+    ----------
+    n : int
+        The number of elements.
+
+    Examples
+    --------
+    >>> from skmnp.functions import SubmodularFunction
+    >>> class AtMostTwo(SubmodularFunction):
+    ...     def evaluate(self, mask):
+    ...         return min(mask.sum(), 2)
+    >>> F = AtMostTwo(3)
+    >>> F([0, 2]), F.greedy([0.3, 0.2, 0.1])
+    (2.0, array([0., 1., 1.]))
+    """
+
+    # Makes NumPy leave `np.float64(2) * F` to __rmul__.
+    __array_ufunc__ = None
+
+    def __init__(self, n: int) -> None:
+        self.n = check_size(n)
+
+    @abstractmethod
+    def evaluate(self, mask: Mask) -> float:
+        """Return F of a boolean mask of shape (n,). Define this; call ``F(A)`` instead."""
+
+    def marginals(self, order: Ints) -> Floats:
+        """Return the n successive gains as the elements join in the given order.
+
+        Parameters
+        ----------
+        order : ndarray of shape (n,)
+            A permutation of the elements.
+        """
+        order = np.asarray(order)
+        if not np.array_equal(np.sort(order), np.arange(self.n)):
+            raise ValueError(f"order must be a permutation of the {self.n} elements.")
+        if type(self)._oracle is SubmodularFunction._oracle:
+            return np.diff(self._prefix_values(order, 0, self.n))
+        return gains_along(self._oracle(1.0), order.astype(np.int32))
+
+    def __call__(self, A: Any) -> float:
+        """Return F(A), for a boolean mask or an array of indices."""
+        return self._value(as_mask(A, self.n))
+
+    def greedy(self, w: ArrayLike) -> Floats:
+        """Return Edmonds' vertex, which minimizes ``w @ x`` over the base polyhedron.
+
+        Parameters
+        ----------
+        w : array-like of n numbers
+            The direction. Ties go to the lower index first.
+        """
+        order = np.argsort(as_vector(w, self.n, "w"), kind="stable")
+        vertex = np.empty(self.n)
+        vertex[order] = self._checked_marginals(order)
+        return vertex
+
+    def lovasz(self, w: ArrayLike) -> float:
+        """Return the Lovász extension of ``F - F(empty)``: the largest ``w @ x`` over the bases.
+
+        Parameters
+        ----------
+        w : array-like of n numbers
+            The point to evaluate at.
+        """
+        w = as_vector(w, self.n, "w")
+        return float(w @ self.greedy(-w))
+
+    def restrict(self, A: Any) -> SubmodularFunction:
+        """Return ``B -> F(B)`` on the elements of A, renumbered in increasing order.
+
+        Parameters
+        ----------
+        A : boolean mask or array of indices
+            The elements to keep.
+        """
+        nothing = np.zeros(self.n, dtype=bool)
+        return self._minor(nothing, as_mask(A, self.n))._starting_at(self._value(nothing))
+
+    def contract(self, A: Any) -> SubmodularFunction:
+        """Return ``B -> F(A | B) - F(A)`` on the other elements, renumbered in increasing order.
+
+        Parameters
+        ----------
+        A : boolean mask or array of indices
+            The elements that count as chosen already.
+        """
+        inside = as_mask(A, self.n)
+        return self._minor(inside, ~inside)._starting_at(0.0)
+
+    def __add__(self, other: SubmodularFunction | float) -> SubmodularFunction:
+        from skmnp.functions import Modular, Sum
+
+        if isinstance(other, numbers.Real):
+            if other == 0:
+                return self
+            other = Modular(np.zeros(self.n), float(other))
+        if not isinstance(other, SubmodularFunction):
+            return NotImplemented
+        return Sum([(1.0, self), (1.0, other)])
+
+    __radd__ = __add__
+
+    def __mul__(self, c: float) -> SubmodularFunction:
+        from skmnp.functions import Sum
+
+        return Sum([(c, self)]) if isinstance(c, numbers.Real) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, c: float) -> SubmodularFunction:
+        return self * (1 / c) if isinstance(c, numbers.Real) else NotImplemented
+
+    def __neg__(self) -> SubmodularFunction:
+        return self * -1.0
+
+    def __sub__(self, other: SubmodularFunction | float) -> SubmodularFunction:
+        if not isinstance(other, SubmodularFunction | numbers.Real):
+            return NotImplemented
+        return self + -other
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(n={self.n})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamp(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(unstamp(state))
+
+    # What the solvers use. Built-in families override these with closed forms.
+
+    def _terms(self) -> Terms:
+        """Return F as (coefficient, function) pairs, none of them a sum."""
+        return ((1.0, self),)
+
+    def _oracle(self, coefficient: float) -> Oracle:
+        """Return a new greedy pass of `coefficient` * F, for one solver run."""
+        return PythonOracle(self._block_gains, coefficient)
+
+    def _minor(self, inside: Mask, free: Mask) -> SubmodularFunction:
+        """Return ``B -> F(inside | B)`` on the free elements, up to a constant."""
+        from skmnp.functions import Minor
+
+        return Minor(self, inside, free)
+
+    def _gain_range(self) -> tuple[Floats, Floats]:
+        """Return each element's lowest gain (joining last) and highest gain (joining first)."""
+        elements = np.arange(self.n)
+        last = [self._value(elements != i) for i in elements]
+        first = [self._value(elements == i) for i in elements]
+        return self(elements) - np.array(last), np.array(first) - self([])
+
+    def _starting_at(self, value: float) -> SubmodularFunction:
+        return self + (value - self([]))
+
+    def _value(self, mask: Mask) -> float:
+        value: Any = self.evaluate(mask)
+        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+            value = value.item()
+        if not isinstance(value, numbers.Real):
+            raise TypeError(f"{self!r} returned {value!r}, which is not a real number.")
+        if not -np.inf < float(value) < np.inf:
+            raise ValueError(
+                f"{self!r} returned {value} for a set of {mask.sum()} elements; "
+                f"NaN and infinite values are not allowed.{HOLD_HINT}"
+            )
+        return float(value)
+
+    def _has_marginals(self) -> bool:
+        return type(self).marginals is not SubmodularFunction.marginals
+
+    def _checked_marginals(self, order: Ints) -> Floats:
+        name = f"The result of marginals() of {self!r}"
+        gains = as_floats(self.marginals(order), name, hint=HOLD_HINT)
+        if gains.shape != (self.n,):
+            raise ValueError(f"{name} has shape {gains.shape}, and ({self.n},) is needed.")
+        return gains
+
+    def _prefix_values(self, order: Ints, lo: int, hi: int) -> Floats:
+        """Return F(order[:k]) for k from `lo` to `hi`, both included."""
+        rank = np.empty(self.n, dtype=np.intp)
+        rank[order] = np.arange(self.n)
+        return np.array([self._value(rank < k) for k in range(lo, hi + 1)])
+
+    def _block_gains(self, order: Ints, blocks: list[tuple[int, int]]) -> tuple[Floats, float]:
+        """Return the gains along `order`, right within the blocks, and their rounding scale."""
+        if self._has_marginals():
+            gains = self._checked_marginals(order)
+            # They may well be differences of values, which round at the size of the values.
+            return gains, float(np.abs(np.cumsum(gains)).max(initial=0))
+        gains, size = np.zeros(self.n), 0.0
+        for lo, hi in blocks:
+            values = self._prefix_values(order, lo, hi)
+            gains[lo:hi], size = np.diff(values), max(size, np.abs(values).max())
+        return gains, size
+
+
+def check_function(F: Any) -> None:
+    """Refuse anything but a set function."""
+    if not isinstance(F, SubmodularFunction):
+        hint = " Wrap a plain function as SetFunction(func, n)." if callable(F) else ""
+        raise TypeError(f"F must be a SubmodularFunction, got {type(F).__name__}.{hint}")
+    if not hasattr(F, "n"):
+        raise TypeError(f"{type(F).__name__}.__init__ must call super().__init__(n).")

@@ -1,0 +1,135 @@
+"""Log-determinants of a covariance matrix."""
+
+from __future__ import annotations
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from skmnp._typing import Floats, Mask
+from skmnp._validation import as_dense, check_memory
+from skmnp.functions._base import SubmodularFunction
+from skmnp.functions._logdet_kernel import LogDetOracle
+from skmnp.functions._oracle import Oracle, SumOracle
+
+# How much K[i, j] and K[j, i] may differ, relative to sqrt(K[i, i] * K[j, j]): float32 rounding.
+SYMMETRY_TOL = 1e-5
+
+
+class LogDet(SubmodularFunction):
+    """``F(A) = log det K[A, A]``, and 0 for the empty set.
+
+    Parameters
+    ----------
+    K : array-like of shape (n, n)
+        A symmetric positive definite matrix.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmnp.functions import LogDet
+    >>> bool(np.isclose(LogDet([[2, 1], [1, 2]])([0, 1]), np.log(3)))
+    True
+    """
+
+    def __init__(self, K: Any) -> None:
+        self._kernel, _ = _check_kernel(K)
+        super().__init__(len(self._kernel))
+
+    def evaluate(self, mask: Mask) -> float:
+        return _log_det(self._kernel[np.ix_(mask, mask)])
+
+    def _oracle(self, coefficient: float) -> Oracle:
+        return LogDetOracle(self._kernel, coefficient, False)
+
+    def _minor(self, inside: Mask, free: Mask) -> LogDet:
+        return LogDet(_conditioned(self._kernel, inside, free))
+
+    def _gain_range(self) -> tuple[Floats, Floats]:
+        return _log_variances(self._kernel)
+
+
+class GaussianMutualInformation(SubmodularFunction):
+    """The mutual information between A and the rest, in a Gaussian with covariance K.
+
+    ``F(A) = (log det K[A, A] + log det K[~A, ~A] - log det K) / 2``. It is symmetric.
+
+    Parameters
+    ----------
+    K : array-like of shape (n, n)
+        A symmetric positive definite matrix.
+
+    Examples
+    --------
+    >>> from skmnp.functions import GaussianMutualInformation
+    >>> round(GaussianMutualInformation([[1, 0.8], [0.8, 1]])([0]), 4)
+    0.5108
+    """
+
+    def __init__(self, K: Any) -> None:
+        kernel, self._log_det_whole = _check_kernel(K)
+        super().__init__(len(kernel))
+        # The covariances that A and its complement see. They differ in a minor.
+        self._inner = self._outer = kernel
+
+    def evaluate(self, mask: Mask) -> float:
+        inner, outer = self._inner[np.ix_(mask, mask)], self._outer[np.ix_(~mask, ~mask)]
+        return (_log_det(inner) + _log_det(outer) - self._log_det_whole) / 2
+
+    def _oracle(self, coefficient: float) -> Oracle:
+        inner = LogDetOracle(self._inner, coefficient / 2, False)
+        return SumOracle([inner, LogDetOracle(self._outer, coefficient / 2, True)])
+
+    def _minor(self, inside: Mask, free: Mask) -> GaussianMutualInformation:
+        result = copy(self)
+        result.n = int(free.sum())
+        result._inner = _conditioned(self._inner, inside, free)
+        result._outer = _conditioned(self._outer, ~(inside | free), free)
+        return result
+
+    def _gain_range(self) -> tuple[Floats, Floats]:
+        inner, outer = _log_variances(self._inner), _log_variances(self._outer)
+        return (inner[0] - outer[1]) / 2, (inner[1] - outer[0]) / 2
+
+
+def _check_kernel(K: Any) -> tuple[Floats, float]:
+    """Return K, made exactly symmetric, and its log-determinant."""
+    shape = K.shape if sp.issparse(K) else np.shape(K)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"K must be a square matrix, got shape {shape}.")
+    # The function and a solver run hold up to five matrices between them.
+    check_memory(40 * shape[0] ** 2, f"A log-determinant over {shape[0]:,} elements")
+    kernel = as_dense(K, "K")
+    deviations = np.sqrt(np.abs(kernel.diagonal()))
+    if (np.abs(kernel - kernel.T) > SYMMETRY_TOL * np.outer(deviations, deviations)).any():
+        raise ValueError("K is not symmetric; a covariance matrix must be.")
+    kernel = (kernel + kernel.T) / 2
+    return kernel, _log_det(kernel)
+
+
+def _cholesky(kernel: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.cholesky(kernel), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "K is not positive definite; if it is a kernel matrix, add a small multiple of the "
+            "identity."
+        ) from None
+
+
+def _log_det(kernel: Floats) -> float:
+    return 2 * float(np.log(_cholesky(kernel).diagonal()).sum())
+
+
+def _conditioned(kernel: Floats, given: Mask, free: Mask) -> Floats:
+    """Return the covariance of the free elements, conditioned on the given ones."""
+    order = np.concatenate([np.flatnonzero(given), np.flatnonzero(free)])
+    factor = _cholesky(kernel[np.ix_(order, order)])[given.sum() :, given.sum() :]
+    return factor @ factor.T
+
+
+def _log_variances(kernel: Floats) -> tuple[Floats, Floats]:
+    """Return each element's log variance given all the others, and given none."""
+    return -np.log(np.linalg.inv(kernel).diagonal()), np.log(kernel.diagonal())

@@ -1,0 +1,198 @@
+"""Greedy passes over the non-zeros of a matrix whose rows are groups of elements."""
+
+from libc.math cimport fabs, log1p, sqrt
+
+import numpy as np
+
+from skmnp.functions._oracle cimport Chain, Oracle, block_end, unite
+
+CURVES = ("sqrt", "log1p", "min", "clique")
+# A group counts as wholly chosen when this little is missing, relative to its weight.
+WHOLE_TOL = 1e-14
+
+cdef enum:
+    PYTHON = -1
+    SQRT, LOG1P, MIN, CLIQUE
+
+
+cdef inline double curve_at(int curve, double k, double m) noexcept nogil:
+    if curve == SQRT:
+        return sqrt(k)
+    if curve == LOG1P:
+        return log1p(k)
+    if curve == MIN:
+        return min(k, m - k)
+    return k * (m - k)
+
+
+def apply_curve(int curve, const double[:] k, const double[:] m):
+    """Return g(k, m) for the g with this index in CURVES."""
+    cdef double[::1] values = np.empty(min(k.shape[0], m.shape[0]))
+    cdef Py_ssize_t i
+    for i in range(values.shape[0]):
+        values[i] = curve_at(curve, k[i], m[i])
+    return np.asarray(values)
+
+
+cdef class GroupOracle(Oracle):
+    """Walks along the order with one running number for each row."""
+
+    # Element i has the entries first[i] up to end[i].
+    cdef int[::1] first, end, rows
+    cdef double[::1] values, running
+    # For each entry, what the earlier blocks have made of its row's number.
+    cdef double[::1] before
+    # The walk that last touched each row, which saves clearing the rows between walks.
+    cdef long long[::1] touched
+    cdef long long walk
+    cdef int[::1] member
+
+    def __init__(self, matrix, double coefficient):
+        self.first, self.end = matrix.indptr.astype(np.intc), matrix.indptr[1:].astype(np.intc)
+        self.rows, self.values = matrix.indices.astype(np.intc), matrix.data.astype(np.float64)
+        self.running, self.before = np.empty(matrix.shape[0]), np.zeros(len(matrix.data))
+        self.touched = np.zeros(matrix.shape[0], dtype=np.longlong)
+        self.member = np.empty(matrix.shape[0], dtype=np.intc)
+        self.coefficient, self.separable = coefficient, True
+
+    cdef void link(self, Chain* chain, int lo, int hi, int* parent) noexcept nogil:
+        cdef int p, i, e, row
+        self.walk += 1
+        for p in range(lo, hi):
+            i = chain.order[p]
+            for e in range(self.first[i], self.end[i]):
+                row = self.rows[e]
+                if self.touched[row] == self.walk:
+                    unite(parent, i, self.member[row])
+                self.touched[row], self.member[row] = self.walk, i
+
+
+cdef inline double* running_of(GroupOracle oracle, int row) noexcept nogil:
+    if oracle.touched[row] != oracle.walk:
+        oracle.touched[row], oracle.running[row] = oracle.walk, 0
+    return &oracle.running[row]
+
+
+cdef class MaximumOracle(GroupOracle):
+    """Facility location: the running number is the row's best value so far."""
+
+    cdef int add_gains(self, Chain* chain) except -1 nogil:
+        cdef int b, p, i, e
+        cdef double gain, size
+        cdef double* best
+        for b in range(chain.n_blocks):
+            self.walk += 1
+            for p in range(chain.lo[b], chain.hi[b]):
+                i, gain, size = chain.order[p], 0, 0
+                for e in range(self.first[i], self.end[i]):
+                    best = running_of(self, self.rows[e])
+                    if self.values[e] > best[0]:
+                        gain += self.values[e] - max(best[0], self.before[e])
+                        size += self.values[e]
+                        best[0] = self.values[e]
+                chain.gain[i] += self.coefficient * gain
+                chain.size[i] += self.coefficient * size
+        return 0
+
+    cdef int split(self, Chain* chain, int lo, int hi) except -1 nogil:
+        cdef int p, i, e, kept, stop
+        cdef double before
+        cdef double* best
+        self.walk += 1
+        while lo < hi:
+            stop = block_end(chain, lo, hi)
+            for p in range(lo, stop):
+                i = chain.order[p]
+                kept = self.first[i]
+                for e in range(self.first[i], self.end[i]):
+                    before = max(self.before[e], running_of(self, self.rows[e])[0])
+                    # An entry that an earlier block beats can never count again.
+                    if self.values[e] > before:
+                        self.rows[kept], self.values[kept] = self.rows[e], self.values[e]
+                        self.before[kept] = before
+                        kept += 1
+                self.end[i] = kept
+            for p in range(lo, stop):
+                i = chain.order[p]
+                for e in range(self.first[i], self.end[i]):
+                    best = running_of(self, self.rows[e])
+                    best[0] = max(best[0], self.values[e])
+            lo = stop
+        return 0
+
+
+cdef class ConcaveOracle(GroupOracle):
+    """Concave curves: the running number is the row's weight so far within the block."""
+
+    cdef int curve
+    cdef object python_curve
+    cdef const double[::1] whole
+    # k before and after each entry of a pass, which g then overwrites, and the m that go with them.
+    cdef double[::1] k, m
+
+    def __init__(self, matrix, double coefficient, chosen, whole, curve):
+        super().__init__(matrix, coefficient)
+        self.before, self.whole = chosen[matrix.indices], whole
+        self.curve, self.python_curve = (PYTHON, curve) if callable(curve) else (curve, None)
+        self.k, self.m = np.empty((2, 2 * len(matrix.data)))
+
+    cdef int add_gains(self, Chain* chain) except -1 nogil:
+        cdef int b, p, i, _
+        cdef Py_ssize_t at, count = self.collect(chain)
+        cdef double gain, size
+        if self.curve == PYTHON:
+            with gil:
+                k = np.asarray(self.k)[:count]
+                k[:] = self.python_curve(k, np.asarray(self.m)[:count])
+        else:
+            for at in range(count):
+                self.k[at] = curve_at(self.curve, self.k[at], self.m[at])
+        at = 0
+        for b in range(chain.n_blocks):
+            for p in range(chain.lo[b], chain.hi[b]):
+                i, gain, size = chain.order[p], 0, 0
+                for _ in range(self.first[i], self.end[i]):
+                    gain += self.k[at + 1] - self.k[at]
+                    size += max(fabs(self.k[at + 1]), fabs(self.k[at]))
+                    # These two curves subtract k from m, which rounds at the size of m.
+                    if self.curve == MIN:
+                        size += self.m[at]
+                    elif self.curve == CLIQUE:
+                        size += self.m[at] * self.m[at]
+                    at += 2
+                chain.gain[i] += self.coefficient * gain
+                chain.size[i] += self.coefficient * size
+        return 0
+
+    cdef Py_ssize_t collect(self, Chain* chain) noexcept nogil:
+        cdef int b, p, i, e
+        cdef Py_ssize_t at = 0
+        cdef double* weight
+        for b in range(chain.n_blocks):
+            self.walk += 1
+            for p in range(chain.lo[b], chain.hi[b]):
+                i = chain.order[p]
+                for e in range(self.first[i], self.end[i]):
+                    weight = running_of(self, self.rows[e])
+                    self.k[at] = self.before[e] + weight[0]
+                    weight[0] += self.values[e]
+                    self.k[at + 1] = self.before[e] + weight[0]
+                    self.m[at] = self.m[at + 1] = self.whole[self.rows[e]]
+                    at += 2
+        return at
+
+    cdef int split(self, Chain* chain, int lo, int hi) except -1 nogil:
+        cdef int p, i, e, stop
+        self.walk += 1
+        while lo < hi:
+            stop = block_end(chain, lo, hi)
+            for p in range(lo, stop):
+                i = chain.order[p]
+                for e in range(self.first[i], self.end[i]):
+                    self.before[e] += running_of(self, self.rows[e])[0]
+            for p in range(lo, stop):
+                i = chain.order[p]
+                for e in range(self.first[i], self.end[i]):
+                    running_of(self, self.rows[e])[0] += self.values[e]
+            lo = stop
+        return 0

@@ -1,0 +1,5 @@
+from skmnp._typing import Floats
+from skmnp.functions._oracle import Oracle
+
+class LogDetOracle(Oracle):
+    def __init__(self, kernel: Floats, coefficient: float, complement: bool) -> None: ...
