@@ -129,8 +129,9 @@ def as_triplets(matrix: Any, name: str, why: str) -> Triplets:
         matrix = as_floats(matrix, name, hint=HOLD_HINT)
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a 2-D matrix, got shape {matrix.shape}.")
-    shape = check_size(matrix.shape[0], f"{name}.shape[0]"), check_size(
-        matrix.shape[1], f"{name}.shape[1]"
+    shape = (
+        check_size(matrix.shape[0], f"{name}.shape[0]"),
+        check_size(matrix.shape[1], f"{name}.shape[1]"),
     )
     if sp.issparse(matrix):
         rows, columns, values = _sparse_entries(matrix, name)

@@ -181,6 +181,10 @@ class SubmodularFunction(ABC):
         first = [self._value(elements == i) for i in elements]
         return self(elements) - np.array(last), np.array(first) - self([])
 
+    def _is_frozen(self) -> bool:
+        """Return whether the values cannot change, as they can where users' code gives them."""
+        return type(self)._oracle is not SubmodularFunction._oracle
+
     def _starting_at(self, value: float) -> SubmodularFunction:
         return self + (value - self([]))
 

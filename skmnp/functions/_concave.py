@@ -72,6 +72,9 @@ class Concave(SubmodularFunction):
             raise ValueError(f"g must be vectorized: it gave shape {values.shape} for {k.shape}.")
         return values
 
+    def _is_frozen(self) -> bool:
+        return isinstance(self.g, str)
+
     def _is_integral(self) -> bool:
         weights = (self._groups.data, self._chosen, self._whole)
         return all(np.array_equal(w, np.floor(w)) for w in weights)

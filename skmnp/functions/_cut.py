@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from skmnp._typing import Floats, Mask, Sparse
+from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp._validation import as_triplets, check_memory
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._cut_kernel import CutOracle, cut_value, pair_arcs
@@ -153,9 +153,10 @@ class Cut(SubmodularFunction):
         """Return the same cut with its arcs spelled out."""
         return self
 
-    def _oracle(self, coefficient: float) -> Oracle:
+    def _oracle(self, coefficient: float, ceiling: float = np.inf) -> Oracle:
         first, heads, mates, weights = self._sparse()._arcs
-        return CutOracle(first, heads, mates, coefficient * weights)
+        with np.errstate(over="ignore"):
+            return CutOracle(first, heads, mates, np.minimum(coefficient * weights, ceiling))
 
     def _minor(self, inside: Mask, free: Mask) -> SubmodularFunction:
         W = self.tocsr()
@@ -166,6 +167,13 @@ class Cut(SubmodularFunction):
         _, heads, mates, weights = self._arcs
         entering = np.bincount(heads, weights, self.n).astype(np.float64)
         return -entering, np.bincount(heads, weights[mates], self.n).astype(np.float64)
+
+    def _gains_between(self, ranks: Ints) -> Floats:
+        """Return each element's gain from the arcs to other ranks, lower ranks joining first."""
+        _, heads, mates, weights = self._arcs
+        at_head = ranks[heads]
+        flow = np.where(at_head[mates] < at_head, weights, 0.0)
+        return np.bincount(heads, flow[mates] - flow, self.n).astype(np.float64)
 
     def _reweighted(self, values: Any, factor: Callable[[Any, Any], Any]) -> Cut:
         """Return the cut with each W[i, j] times the symmetric ``factor(values[i], values[j])``."""

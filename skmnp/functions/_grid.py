@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from skmnp._typing import Floats, Mask
+from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import HOLD_HINT, as_floats, check_memory, check_size, describe
 from skmnp.functions._cut import WHY_NOT_NEGATIVE, Cut
 
@@ -90,6 +90,16 @@ class GridCut(Cut):
             high[tails] += weights
             low[heads] -= weights
         return low.ravel(), high.ravel()
+
+    def _gains_between(self, ranks: Ints) -> Floats:
+        grid, gains = ranks.reshape(self.shape), np.zeros(self.shape)
+        for offset, weights in self._weights.items():
+            tails, heads = edge_ends(offset)
+            rise = np.sign(grid[heads] - grid[tails])
+            flow = weights * (rise > 0 if self._directed else rise)
+            gains[tails] += flow
+            gains[heads] -= flow
+        return gains.ravel()
 
     def _reweighted(self, values: Any, factor: Callable[[Any, Any], Any]) -> GridCut:
         result, grid = copy(self), values.reshape(self.shape)

@@ -1,0 +1,97 @@
+"""Choose an engine, run it, and turn its outcome into a result's fields."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from skmnp.functions import GridCut
+from skmnp.solvers import flow, wolfe
+from skmnp.solvers._budget import Budget
+from skmnp.solvers._problem import Outcome, Problem
+from skmnp.solvers._results import MinimizeResult
+
+SOLVERS = ("auto", "wolfe", "flow")
+# The largest graph energy that "auto" gives to Wolfe, in elements and in arcs.
+AUTO_ELEMENTS = 2500
+AUTO_ARCS = 50_000
+# After this many passes on such an energy, "auto" hands it to flow.
+AUTO_PASSES = 1000
+
+
+def solve(
+    problem: Problem,
+    solver: str,
+    budget: Budget,
+    options: wolfe.Options,
+    warm_start: MinimizeResult | None,
+    n_threads: int = 1,
+) -> tuple[Outcome, dict[str, Any]]:
+    """Return the outcome, and the fields that `minimize` and `min_norm_point` share."""
+    _check_warm_start(warm_start, problem.F.n)
+    engines = _engines(problem, solver, options)
+    with budget:
+        for engine in engines:
+            if engine == "flow":
+                outcome = flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
+            else:
+                n_passes = AUTO_PASSES if "flow" in engines else budget.max_iter
+                outcome = wolfe.solve(problem, budget, warm_start, options, n_passes)
+            if outcome.converged or budget.stopped_by:
+                break
+    value = problem.F._value(outcome.smallest.copy() if problem.others else outcome.smallest)
+    bound = value if outcome.lower_bound is None else min(outcome.lower_bound, value)
+    if not outcome.converged:
+        budget.warn(f"the best set found is within {value - bound:.3g} of the minimum", 4)
+    return outcome, {
+        "minimizer": outcome.smallest,
+        "maximal_minimizer": outcome.largest,
+        "value": value,
+        "lower_bound": bound,
+        "gap": value - bound,
+        "converged": outcome.converged,
+        "exact": outcome.converged and outcome.lower_bound is None,
+        "n_iter": outcome.n_iter,
+        "solver": engine,
+        "certificate": outcome.certificate,
+        "_warm": outcome.warm,
+    }
+
+
+def _engines(problem: Problem, solver: str, options: wolfe.Options) -> tuple[str, ...]:
+    """Return the engines to try, in order."""
+    if not (isinstance(solver, str) and solver in SOLVERS):
+        raise ValueError(f"solver is {solver!r}; choose one of {SOLVERS}.")
+    obstacles = [type(term).__name__ for term in problem.others] + options.special()
+    if solver == "flow" and obstacles:
+        raise ValueError(
+            f'solver="flow" takes sums of Modular, Cut and Concave, and cannot serve '
+            f'{", ".join(dict.fromkeys(obstacles))}; use solver="wolfe".'
+        )
+    if solver != "auto":
+        return (solver,)
+    if obstacles:
+        return ("wolfe",)
+    is_small = problem.F.n <= AUTO_ELEMENTS and _count_arcs(problem) <= AUTO_ARCS
+    return ("wolfe", "flow") if is_small else ("flow",)
+
+
+def _count_arcs(problem: Problem) -> int:
+    return sum(
+        math.prod(cut.shape) * len(cut._directions())
+        if isinstance(cut, GridCut)
+        else len(cut._arcs[1])
+        for _, cut in problem.cuts
+    )
+
+
+def _check_warm_start(warm_start: Any, n: int) -> None:
+    if warm_start is None:
+        return
+    if not isinstance(warm_start, MinimizeResult):
+        raise TypeError(
+            "warm_start must be a result of minimize or min_norm_point, got "
+            f"{type(warm_start).__name__}."
+        )
+    if len(warm_start.minimizer) != n:
+        raise ValueError(f"warm_start has {len(warm_start.minimizer)} elements, and F has {n}.")

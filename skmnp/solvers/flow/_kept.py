@@ -1,0 +1,97 @@
+"""Minimum cuts that start from the flow of the last one."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from skmnp._typing import Floats, Ints
+from skmnp.solvers._problem import OVERFLOW, Problem
+from skmnp.solvers._results import MinimizeResult
+from skmnp.solvers.flow._build import Cuts, build_network
+
+# Taking back a unary leaves its rounding in x. So one that is this many times larger than both
+# its successor and an ordinary unary calls for a cold start.
+REUSE_RATIO = 2.0**16
+# What is left of x that counts as 0, relative to the unary that was taken back or put in.
+CRUMB = 2.0**-49
+# When more than this share of the unaries changes, new trees are cheaper than mended ones.
+_MEND_SHARE = 0.1
+
+
+class KeptFlow:
+    """A network and the unaries of its flow. Results share it, and each warm start moves it on.
+
+    That is safe, since a start needs only to know which unaries the flow belongs to now.
+    """
+
+    def __init__(self, cuts: Cuts, n: int) -> None:
+        self.cuts = cuts
+        self.network = build_network(cuts, n)
+        # None until a cut has finished, and while one runs.
+        self.unary: Floats | None = None
+        self.lock = threading.Lock()
+
+    def cut(self, unary: Floats, poll: Callable[[], bool], changed: Ints | None) -> bool:
+        """Cut at 0, and return whether it finished. `changed` is None for the first cut."""
+        old, self.unary = self.unary, None
+        x = self.network.x
+        if changed is None or old is None:
+            x[:] = unary
+        else:
+            x[changed] = _exchange(x[changed], old[changed], unary[changed])
+            changed = None if len(changed) > _MEND_SHARE * len(x) else changed
+        if finished := self.network.cut(poll, changed):
+            self.unary = unary
+        return finished
+
+
+@contextmanager
+def cut_at_zero(
+    problem: Problem, warm_start: MinimizeResult | None, poll: Callable[[], bool]
+) -> Iterator[tuple[KeptFlow, bool]]:
+    """Yield the flow after a cut, and whether it finished. No other thread uses it meanwhile."""
+    unary = held_unary(problem)
+    kept = None if warm_start is None else warm_start._warm
+    if isinstance(kept, KeptFlow) and kept.cuts == problem.cuts and kept.lock.acquire(False):
+        try:
+            changed = _changes(kept.unary, unary, problem)
+            if changed is not None:
+                yield kept, kept.cut(unary, poll, changed)
+                return
+        finally:
+            kept.lock.release()
+    kept = KeptFlow(problem.cuts, problem.F.n)
+    yield kept, kept.cut(unary, poll, None)
+
+
+def held_unary(problem: Problem) -> Floats:
+    """Return the unaries, infinite where an element is held."""
+    unary = problem.unary
+    # The norm is a much quicker test than the sum, and all that ordinary numbers need.
+    with np.errstate(over="ignore"):
+        if not (np.isfinite(np.einsum("i,i", unary, unary)) or np.abs(unary).sum() < 1e307):
+            raise ValueError(OVERFLOW)
+    if not problem.is_held:
+        return unary
+    return np.where(problem.include, -np.inf, np.where(problem.exclude, np.inf, unary))
+
+
+def _changes(old: Floats | None, new: Floats, problem: Problem) -> Ints | None:
+    """Return where the unaries differ, or None if the old flow is of no use."""
+    if old is None:
+        return None
+    changed = np.flatnonzero(old != new)
+    before, after = np.abs(old[changed]), np.abs(new[changed])
+    if np.isinf(before).any():
+        return None
+    shrunk = before[before / REUSE_RATIO > after]
+    return None if len(shrunk) and shrunk.max() / REUSE_RATIO > problem.typical_unary() else changed
+
+
+def _exchange(x: Floats, old: Floats, new: Floats) -> Floats:
+    x = (x - old) + new
+    return np.where(np.abs(x) < CRUMB * np.maximum(np.abs(old), np.abs(new)), 0.0, x)

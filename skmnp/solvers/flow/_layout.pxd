@@ -1,0 +1,75 @@
+# The ways to store residual capacities. Algorithms are written once, over the fused `Layout`.
+#
+# Node i has the slots from begin(g, i) to end(g, i). Slot s is an arc to head(g, i, s), where
+# the arc back has the slot mate(g, s).
+
+cdef struct Bands:
+    # A grid of any dimension: slot s leads from every node i to i + steps[s], and slots 2k and
+    # 2k + 1 are opposite. Arcs that leave the grid have no capacity either way, and all arrays
+    # by node are padded at both ends so that they can be read there.
+    double* residual
+    int degree
+    const int* steps
+
+
+cdef struct Square:
+    # The same with four neighbours, which lets the compiler unroll every loop.
+    double* residual
+    int[4] steps
+
+
+cdef struct Arcs:
+    # Any graph: a slot is an index into all arcs, as in a sparse matrix.
+    double* residual
+    const int* first
+    const int* heads
+    const int* mates
+
+
+ctypedef fused Layout:
+    Square
+    Bands
+    Arcs
+
+
+cdef inline int begin(Layout g, int i) noexcept nogil:
+    if Layout is Arcs:
+        return g.first[i]
+    else:
+        return 0
+
+
+cdef inline int end(Layout g, int i) noexcept nogil:
+    if Layout is Arcs:
+        return g.first[i + 1]
+    elif Layout is Square:
+        return 4
+    else:
+        return g.degree
+
+
+cdef inline int head(Layout g, int i, int s) noexcept nogil:
+    if Layout is Arcs:
+        return g.heads[s]
+    else:
+        return i + g.steps[s]
+
+
+cdef inline int mate(Layout g, int s) noexcept nogil:
+    if Layout is Arcs:
+        return g.mates[s]
+    else:
+        return s ^ 1
+
+
+cdef inline double* outgoing(Layout g, int i, int s) noexcept nogil:
+    """Return the residual capacity from i to its neighbour."""
+    if Layout is Arcs:
+        return g.residual + s
+    else:
+        return g.residual + <Py_ssize_t>i * end(g, i) + s
+
+
+cdef inline double* incoming(Layout g, int i, int s) noexcept nogil:
+    """Return the residual capacity to i from its neighbour."""
+    return outgoing(g, head(g, i, s), mate(g, s))

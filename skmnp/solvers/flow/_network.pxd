@@ -1,0 +1,28 @@
+from skmnp.solvers.flow._layout cimport Arcs, Bands, Layout, Square
+from skmnp.solvers.flow._state cimport Nodes, Task
+
+
+cdef enum Kind:
+    SQUARE
+    BANDS
+    ARCS
+
+
+cdef class Network:
+    cdef Kind kind
+    cdef Square square
+    cdef Bands bands
+    cdef Arcs arcs
+    cdef Nodes nodes
+    cdef int* queue
+    cdef int* spare
+    cdef int time
+    cdef list arrays
+    cdef readonly int n
+    cdef readonly object x, side, residual
+
+    cdef void* allocate(self, Py_ssize_t item_size, Py_ssize_t pad) except NULL
+    cdef Task new_task(self, const int* members, int lo, int hi, object poll) noexcept
+
+
+cdef int finish_cut(Layout g, Task* task, double allowance) except -1 nogil

@@ -1,0 +1,19 @@
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skmnp._typing import Floats, Ints
+
+class Network:
+    n: int
+    x: Floats
+    side: NDArray[np.int8]
+    residual: Floats
+    def __init__(
+        self, n: int, *, steps: Sequence[int] | None = None, arcs: Sequence[Ints] | None = None
+    ) -> None: ...
+    def cut(
+        self, poll: Callable[[], bool], changed: Ints | None = None, patience: float = ...
+    ) -> bool: ...
+    def gap(self, inside: NDArray[np.uint8]) -> float: ...

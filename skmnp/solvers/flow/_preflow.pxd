@@ -1,0 +1,5 @@
+from skmnp.solvers.flow._layout cimport Layout
+from skmnp.solvers.flow._state cimport Task
+
+
+cdef int push_relabel(Layout g, Task* task) except -1 nogil

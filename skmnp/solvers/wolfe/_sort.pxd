@@ -1,0 +1,58 @@
+# A stable sort of (key, item) pairs by distribution, which is linear on the keys that Wolfe meets.
+
+from libc.string cimport memcpy, memset
+
+
+cdef struct Keyed:
+    double key
+    int item
+
+
+cdef inline void insertion_sort(Keyed* pairs, int m) noexcept nogil:
+    cdef int i, j
+    cdef Keyed moving
+    for i in range(1, m):
+        moving, j = pairs[i], i
+        while j > 0 and pairs[j - 1].key > moving.key:
+            pairs[j] = pairs[j - 1]
+            j -= 1
+        pairs[j] = moving
+
+
+cdef inline void distribute(Keyed* pairs, int m, Keyed* spare, int* counts) noexcept nogil:
+    """Bring every pair within 16 places of its own. `counts` needs m + 1 entries."""
+    cdef int i, bucket, first = 0
+    cdef double low = pairs[0].key, high = low, scale
+    for i in range(m):
+        low, high = min(low, pairs[i].key), max(high, pairs[i].key)
+    scale = (m - 0.5) / (high - low)
+    if not 0 < scale < 1e308:
+        return
+    memset(counts, 0, (m + 1) * sizeof(int))
+    for i in range(m):
+        counts[<int>((pairs[i].key - low) * scale) + 1] += 1
+    for i in range(m):
+        counts[i + 1] += counts[i]
+    for i in range(m):
+        bucket = <int>((pairs[i].key - low) * scale)
+        spare[counts[bucket]] = pairs[i]
+        counts[bucket] += 1
+    memcpy(pairs, spare, m * sizeof(Keyed))
+    # The recursion overwrites the counts, so find the crowded buckets from the keys. Each level
+    # narrows the range at least 16-fold, which bounds the depth.
+    while first + 16 < m:
+        bucket = <int>((pairs[first].key - low) * scale)
+        i = first + 16
+        if <int>((pairs[i].key - low) * scale) != bucket:
+            first += 1
+            continue
+        while i < m and <int>((pairs[i].key - low) * scale) == bucket:
+            i += 1
+        distribute(pairs + first, i - first, spare, counts)
+        first = i
+
+
+cdef inline void sort(Keyed* pairs, int m, Keyed* spare, int* counts) noexcept nogil:
+    if m > 16:
+        distribute(pairs, m, spare, counts)
+    insertion_sort(pairs, m)

@@ -1,0 +1,27 @@
+# Every tolerance of the Wolfe core.
+
+cdef extern from *:
+    """
+    #define SKMNP_ROUNDING (4 * 2.220446049250313e-16)
+    #define SKMNP_DEPENDENT_TOL 1e-15
+    #define SKMNP_DRIFT_TOL 1e-6
+    #define SKMNP_CORRAL_TOL 1e-7
+    #define SKMNP_LEVEL_TOL 1e-13
+    #define SKMNP_STALL_TOL 1e-8
+    #define SKMNP_VIOLATION_TOL 1e-6
+    """
+    # The error of a sum, relative to the sizes of its terms.
+    const double ROUNDING "SKMNP_ROUNDING"
+    # The smallest Schur complement to divide by, relative to the terms that cancelled in it.
+    const double DEPENDENT_TOL "SKMNP_DEPENDENT_TOL"
+    # The refinement step that triggers a rebuild of the inverse, relative to the solution.
+    const double DRIFT_TOL "SKMNP_DRIFT_TOL"
+    # The gradient on the old atoms that counts as 0, relative to that on the new one.
+    const double CORRAL_TOL "SKMNP_CORRAL_TOL"
+    # How flat x must be for a block to be one level, relative to the block's vertices.
+    const double LEVEL_TOL "SKMNP_LEVEL_TOL"
+    # The same, once rounding prevents any further progress.
+    const double STALL_TOL "SKMNP_STALL_TOL"
+    # The negative slack that disproves submodularity, relative to the sizes of the gains. It
+    # leaves room for a function that computes in float32.
+    const double VIOLATION_TOL "SKMNP_VIOLATION_TOL"
