@@ -17,7 +17,9 @@ cdef struct Block:
     double upper        # the lowest value of a prefix so far
     double lower        # the negative part of x: a bound on the block's minimum
     double distance     # a bound on |x - x*|^2, relative to `reference` squared
-    int stalls
+    double nearest      # how near x has come to its levels
+    int idle            # the passes since that distance last halved
+    int stalls          # the steps in a row that failed to move x
 
 
 cdef class Blocks:

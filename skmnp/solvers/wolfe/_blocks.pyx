@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -221,10 +221,13 @@ cdef class Blocks:
 
     cdef int open_block(self, Block* parent, int lo, int hi, double share) except -1 nogil:
         """Open a block whose gains from the last pass are still one of its vertices."""
-        cdef Block block = Block(lo, hi, NULL, share * (hi - lo), 0, 0, 0, 0, INFINITY, 0, 0, 0)
+        cdef Block block
         cdef int p, i, m = hi - lo
         cdef double mean = 0
         cdef bint inherits
+        memset(&block, 0, sizeof(Block))
+        block.lo, block.hi, block.n_bytes = lo, hi, share * m
+        block.upper = block.distance = block.nearest = INFINITY
         for p in range(lo, hi):
             i = self.chain.order[p]
             self.members[p], self.ranked[p].item = i, p
@@ -244,7 +247,6 @@ cdef class Blocks:
             m, self.x + lo, self.chain.order + lo, m if self.keep_orders else 0, block.n_bytes,
             self.recompute,
         )
-        block.distance = INFINITY
         self.upcoming[self.n_upcoming] = block
         self.n_upcoming += 1
         if inherits:

@@ -15,6 +15,8 @@ from skmnp.solvers.wolfe._tolerances cimport LEVEL_TOL, ROUNDING, STALL_TOL, VIO
 cdef enum:
     # A block that fails to move this often in a row is given up.
     MAX_STALLS = 4
+    # So many passes, and one more for each element, without getting nearer count as a stall.
+    MAX_IDLE = 100
     # Dividing merges a block's atoms, so it must take off 1 / WORTHWHILE of the block or more.
     WORTHWHILE = 8
 
@@ -147,18 +149,11 @@ cdef class Engine(Blocks):
 
     cdef int advance(self, Block* block) except -1 nogil:
         """Finish, divide or improve a block. Return whether it goes on as it is."""
-        cdef double rounding = ROUNDING * (block.peak + self.floor)
-        cdef double tolerance = (STALL_TOL if block.stalls else LEVEL_TOL) * block.spread + rounding
         if self.signs_only and self.has_one_sign(block):
             return self.close(block)
         if self.split and self.try_to_divide(block):
             return False
-        if self.split:
-            if max(-self.ranked[block.lo].key, self.ranked[block.hi - 1].key) <= tolerance:
-                self.settle_levels(block, tolerance)
-                return self.close(block)
-        elif block.stalls and self.distance_to_levels(block) <= tolerance:
-            self.settle_levels(block, tolerance)
+        if self.try_to_settle(block):
             return self.close(block)
         if block.stalls >= MAX_STALLS:
             return True
@@ -167,6 +162,23 @@ cdef class Engine(Blocks):
             restart(block.corral)
         block.stalls = 0 if self.step(block) else block.stalls + 1
         return True
+
+    cdef bint try_to_settle(self, Block* block) noexcept nogil:
+        """Settle a block whose x has reached its levels, as nearly as rounding allows."""
+        cdef double tolerance = LEVEL_TOL * sqrt(block.corral.matrix.k), distance
+        if self.split:
+            distance = max(-self.ranked[block.lo].key, self.ranked[block.hi - 1].key)
+        else:
+            distance = self.distance_to_levels(block)
+        block.idle += 1
+        if distance < block.nearest / 2:
+            block.nearest, block.idle = distance, 0
+        if block.stalls or block.idle > MAX_IDLE + block.hi - block.lo:
+            tolerance = STALL_TOL
+        tolerance = tolerance * block.spread + ROUNDING * (block.peak + self.floor)
+        if distance <= tolerance:
+            self.settle_levels(block, max(distance, ROUNDING * (block.peak + self.floor)))
+        return distance <= tolerance
 
     cdef int close(self, Block* block) except -1 nogil:
         self.keep_undivided_base(block)

@@ -1,0 +1,33 @@
+import pickle
+
+import numpy as np
+import pytest
+from reference import FAMILIES, grid_energy, random_energy
+
+from skmnp import NotSubmodularError, check_submodular
+from skmnp.functions import SetFunction
+
+
+def test_submodular_functions_pass_and_the_search_is_named(capsys):
+    for seed in range(30):
+        check_submodular(1e9 * random_energy(np.random.default_rng(seed), FAMILIES)[0])
+    assert capsys.readouterr().out.count("exhaustive") == 30
+    check_submodular(grid_energy(5), n_samples=200)
+    assert "200 sampled pairs of sets: this is not a proof" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("func", "n", "search"),
+    [
+        (lambda A: A.sum() ** 0.5 - (A.tolist() == [1, 0, 1, 1, 0, 0]), 6, "exhaustive"),
+        (lambda A: 1e-12 * A.sum() ** 1.01, 60, "sampled"),
+        (lambda A: float(A[3] and A[40]), 60, "sampled"),
+        (lambda A: float(A.all()), 60, "sampled"),
+        (lambda A: float(A.sum() > 1), 60, "sampled"),
+    ],
+)
+def test_the_error_carries_a_true_violation(func, n, search):
+    with pytest.raises(NotSubmodularError, match=search) as caught:
+        check_submodular(SetFunction(func, n))
+    A, B = pickle.loads(pickle.dumps(caught.value)).sets
+    assert func(A) + func(B) < func(A | B) + func(A & B)
