@@ -1,0 +1,367 @@
+"""Segmentation of images and volumes."""
+
+from dataclasses import fields, replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import clone
+from sklearn.utils import check_scalar
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from skmnp._typing import Mask
+from skmnp.energies._pixels import is_batch, nearest_level_set
+from skmnp.estimators import _hints, _scene
+from skmnp.estimators._base import EnergyEstimator, check_weight
+from skmnp.estimators._ground import Settings
+from skmnp.estimators._looks import Looks, learn_looks
+from skmnp.estimators._scene import Scene
+from skmnp.estimators._segmentation import Segmentation, label_rows
+from skmnp.metrics import iou_score
+
+_PER_IMAGE = ("labels_", "energy_", "minimizer_", "result_", "superpixels_")
+
+
+class MNPSegmenter(EnergyEstimator):
+    """Cut objects out of an image or a volume, from strokes, a box or class costs.
+
+    The labels minimize a cost for each pixel's class, from its colour and its position, plus the
+    length of the outlines, which is cheap along edges. With two classes the minimum is exact.
+
+    Parameters
+    ----------
+    estimator : classifier with `predict_proba`, optional
+        Tells the classes from a pixel's channels. By default, Gaussian mixtures.
+    smoothness : float, default=1.0
+        The weight of the outlines. It does not depend on the image's units.
+    locality : float, default=1.0
+        The weight of a pixel's position relative to the strokes or the box. With 0, whatever
+        looks like the object is taken, anywhere in the image.
+    superpixels : int or array-like shaped like the pixels, optional
+        A count of SLIC superpixels, or labels of your own. They become the ground set.
+    consistency : float, optional
+        Keeps the pixels as the ground set, and charges this much for each pixel that disagrees
+        with the majority of its superpixel. Needs `superpixels` and two classes.
+    penalty : SubmodularFunction or callable, optional
+        Added to a two-class energy. A callable builds it from X.
+    image_shape : tuple of int, optional
+        The grid of a table that has one row for each pixel, in C order.
+    channel_axis : int, None or "auto", default="auto"
+        The axis of channels, or None if there is none. "auto" compares X with the other
+        arguments; failing that, a last or first axis of at most 4 holds channels.
+    spacing : array-like of shape (n_spatial_axes,), optional
+        The size of a pixel along each axis.
+    unlabeled : object, default=-1
+        The value of unmarked pixels in y. Use 0 for scikit-image's marks.
+    solver : {"auto", "wolfe", "flow"}, default="auto"
+        What minimizes `energy_`; see `skmnp.minimize`.
+    n_jobs : int, optional
+        How many images of a list, or parts of `norm_point_`, to work on at once.
+
+    Attributes
+    ----------
+    labels_ : ndarray shaped like the pixels
+        Each pixel's class, and `unlabeled` off the mask. After a fit on a list of images, this
+        and the next five attributes are lists with one entry for each.
+    energy_ : SubmodularFunction, or a list of them
+        The energy of the set that has ``classes_[1]``. With more than two classes, that of each
+        class against the rest.
+    minimizer_ : ndarray shaped like the pixels
+        The smallest minimizer of `energy_`; with more than two classes, one for each.
+    norm_point_ : ndarray shaped like `minimizer_`
+        The minimum-norm point of `energy_`: the lower, the surer a pixel is to be the object,
+        and negative on `minimizer_`. Computed on first access.
+    result_ : result of `skmnp.minimize`, or a list of them
+        The solver's answer for `energy_`, with its duality gap.
+    superpixels_ : ndarray shaped like the pixels, or None
+        Each pixel's element of `energy_`, if superpixels are the ground set.
+    classes_ : ndarray of shape (n_classes,)
+        The classes in order. The first is the background.
+    estimator_ : classifier or None
+        The fitted clone of `estimator`.
+    solver_ : str
+        The solver that ran.
+    n_iter_ : int
+        Its iterations.
+    n_features_in_ : int
+        The number of channels, or of a table's columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a table with string column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmnp import MNPSegmenter
+    >>> image = np.array([[1, 2, 8, 9, 2], [2, 1, 9, 8, 1]])
+    >>> marks = np.array([[0, -1, 1, -1, -1], [-1, -1, -1, -1, 0]])
+    >>> MNPSegmenter().fit_predict(image, marks)
+    array([[0, 0, 1, 1, 0],
+           [0, 0, 1, 1, 0]])
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        smoothness: float = 1.0,
+        locality: float = 1.0,
+        superpixels: int | ArrayLike | None = None,
+        consistency: float | None = None,
+        penalty: Any = None,
+        image_shape: tuple[int, ...] | None = None,
+        channel_axis: int | str | None = "auto",
+        spacing: ArrayLike | None = None,
+        unlabeled: object = -1,
+        solver: str = "auto",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.smoothness = smoothness
+        self.locality = locality
+        self.superpixels = superpixels
+        self.consistency = consistency
+        self.penalty = penalty
+        self.image_shape = image_shape
+        self.channel_axis = channel_axis
+        self.spacing = spacing
+        self.unlabeled = unlabeled
+        self.solver = solver
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: Any, y: Any = None, *, box: Any = None, unary: Any = None, mask: Any = None
+    ) -> Self:
+        """Segment X, and learn what its classes look like.
+
+        With none of y, `box` and `unary`, the image is split in two by its colours.
+
+        Parameters
+        ----------
+        X : array-like, or a list of arrays
+            An image, a volume, a table of pixels, or a list of images. With a list, the other
+            arguments are lists too, whose entries may be None.
+        y : array-like shaped like the pixels, optional
+            Marks, which are always respected: a class, or `unlabeled`, for each pixel.
+        box : tuple, optional
+            Slices, or ``(min_row, min_col, max_row, max_col)``. The outside is background.
+        unary : array-like of shape (*pixels, n_classes), optional
+            The cost of each class, such as ``-log(probability)``, in place of colour and position.
+        mask : boolean array-like shaped like the pixels, optional
+            The pixels to use. The others may be NaN.
+
+        Returns
+        -------
+        self
+        """
+        self._check_params()
+        rows = _hints.by_image(X, y=y, box=box, unary=unary, mask=mask)
+        scenes = [_hints.read_scene(self, *row) for row in rows]
+        scenes, classes = _hints.add_marks(scenes, [row[1] for row in rows], self.unlabeled)
+        self.n_features_in_ = len(scenes[0].image)
+        for scene in scenes:
+            self._check_scene(scene, len(classes))
+        self._settings = {field.name: getattr(self, field.name) for field in fields(Settings)}
+        if is_batch(X):
+            return self._fit_batch(scenes, classes)
+        return self._fit_scene(scenes[0], classes)
+
+    def fit_predict(
+        self, X: Any, y: Any = None, *, box: Any = None, unary: Any = None, mask: Any = None
+    ) -> Any:
+        """Call `fit`, and return `labels_`."""
+        return self.fit(X, y, box=box, unary=unary, mask=mask).labels_
+
+    def predict(self, X: Any, *, box: Any = None, unary: Any = None, mask: Any = None) -> Any:
+        """Segment an image, or a list of them, by the learnt appearance.
+
+        A fitted image gets its `labels_`. Others must have the same channels, in the same units.
+        The rows of a table without `image_shape` are each labelled on their own.
+
+        Parameters
+        ----------
+        X, box, unary, mask
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray shaped like the pixels, or a list of them
+        """
+        check_is_fitted(self, "labels_")
+        fitted = Scene(**self._singles()[0]._scene)
+        rows = _hints.by_image(X, y=None, box=box, unary=unary, mask=mask)
+        scenes = [_hints.read_scene(self, *row, fitted=fitted) for row in rows]
+        if not is_batch(X):
+            return self._predict_scene(scenes[0])
+        return self._parallel()(delayed(self._predict_scene)(scene) for scene in scenes)
+
+    def score(
+        self, X: Any, y: Any, *, box: Any = None, unary: Any = None, mask: Any = None
+    ) -> float:
+        """Return `skmnp.metrics.iou_score` of `predict` against the true classes y."""
+        predicted = self.predict(X, box=box, unary=unary, mask=mask)
+        if not is_batch(X) and predicted.ndim == 1:
+            y = np.asarray(y).ravel()
+        if mask is not None:
+            y = _hints.leave_out(y, predicted, self.unlabeled)
+        return iou_score(y, predicted, background=self.classes_[0], unlabeled=self.unlabeled)
+
+    def refine(self, y: ArrayLike) -> Self:
+        """Add marks to the fitted image, and update `labels_` and the energy.
+
+        The learnt colours stay, and the solver starts from its last flow. Marks of a new class
+        set off a whole new fit.
+
+        Parameters
+        ----------
+        y : array-like shaped like the pixels
+            New marks, which replace older ones on the same pixels.
+
+        Returns
+        -------
+        self
+        """
+        scene = self._only_scene("refine")
+        classes, marks = _hints.merge_marks(scene, self.classes_, self._marks, y, self.unlabeled)
+        if len(classes) > len(self.classes_):
+            _hints.check_unary_classes(scene, len(classes))
+            return self._fit_scene(replace(scene, marks=marks), classes)
+        live = self._cache.get("live") or Segmentation(scene, classes, Settings(**self._settings))
+        live.refine(marks)
+        self._publish(live)
+        return self
+
+    def mask_for_area(self, area: float, label: object = None) -> Mask:
+        """Return the threshold of `norm_point_` whose number of pixels is nearest to `area`.
+
+        These masks are nested, and each has the least energy of all sets of its size in the
+        ground set. Far from the fitted area they give up marks too.
+
+        Parameters
+        ----------
+        area : float
+            The number of pixels to aim for.
+        label : object, optional
+            With more than two classes, the one whose mask to return.
+
+        Returns
+        -------
+        boolean ndarray shaped like the pixels
+        """
+        scene = self._only_scene("mask_for_area")
+        check_weight(area, "area")
+        classes = self.classes_.tolist()
+        choices = classes if len(classes) > 2 else [None, classes[1]]
+        if label not in choices:
+            raise ValueError(f"label is {label!r}; choose from {choices}.")
+        x = self.norm_point_[classes.index(label)] if len(classes) > 2 else self.norm_point_
+        return nearest_level_set(x, area, scene.mask)
+
+    @property
+    def norm_point_(self) -> Any:
+        """The minimum-norm point of `energy_`, computed on first access."""
+        check_is_fitted(self, "labels_")
+        return [part.norm_point_ for part in self._parts] if self._parts else super().norm_point_
+
+    def _check_params(self) -> None:
+        self._check_shared_params()
+        check_weight(self.locality, "locality")
+        if self.superpixels is not None and np.ndim(self.superpixels) == 0:
+            check_scalar(self.superpixels, "superpixels", Integral, min_val=1)
+        if self.consistency is not None:
+            check_weight(self.consistency, "consistency")
+            if self.superpixels is None:
+                raise ValueError("consistency needs superpixels; pass a count or a label array.")
+        if not (self.channel_axis in ("auto", None) or isinstance(self.channel_axis, Integral)):
+            raise ValueError(f"channel_axis is {self.channel_axis!r}; pass an int, None or 'auto'.")
+        if self.estimator is not None and not hasattr(self.estimator, "predict_proba"):
+            raise TypeError(
+                f"estimator {self.estimator!r} has no predict_proba; "
+                "wrap it in CalibratedClassifierCV."
+            )
+
+    def _check_scene(self, scene: Scene, n_classes: int) -> None:
+        if len(scene.image) != self.n_features_in_:
+            raise ValueError(
+                f"X has {len(scene.image)} channels, but MNPSegmenter is expecting "
+                f"{self.n_features_in_}, as in the first image that it was fitted on."
+            )
+        _scene.check_finite(scene)
+        _hints.check_unary_classes(scene, n_classes)
+
+    def _fit_scene(self, scene: Scene, classes: NDArray[Any], looks: Looks | None = None) -> Self:
+        live = Segmentation(scene, classes, Settings(**self._settings), looks)
+        self.classes_, self._scene = classes, vars(scene)
+        self._parts: list[Self] = []
+        self._publish(live)
+        self._keep(live.looks or self._learn([self]))
+        return self
+
+    def _fit_batch(self, scenes: list[Scene], classes: NDArray[Any]) -> Self:
+        """Fit each image that has hints on its own, and the rest by what those look like."""
+        hinted = [i for i, scene in enumerate(scenes) if scene.has_hints] or range(len(scenes))
+        parts = self._fit_parts({i: scenes[i] for i in hinted}, classes, None)
+        self.classes_ = classes
+        looks = self._learn(list(parts.values()))
+        rest = {i: scene for i, scene in enumerate(scenes) if i not in parts}
+        parts |= self._fit_parts(rest, classes, looks)
+        self._parts, self._cache = [parts[i] for i in range(len(scenes))], {}
+        for name in _PER_IMAGE:
+            setattr(self, name, [getattr(part, name) for part in self._parts])
+        self.solver_ = self._parts[0].solver_
+        self.n_iter_ = sum(part.n_iter_ for part in self._parts)
+        self._keep(looks)
+        return self
+
+    def _fit_parts(
+        self, scenes: dict[int, Scene], classes: NDArray[Any], looks: Looks | None
+    ) -> dict[int, Self]:
+        jobs = (delayed(clone(self)._fit_part)(scene, classes, looks) for scene in scenes.values())
+        return dict(zip(scenes, self._parallel()(jobs), strict=True))
+
+    def _fit_part(self, scene: Scene, classes: NDArray[Any], looks: Looks | None) -> Self:
+        self._settings = {field.name: getattr(self, field.name) for field in fields(Settings)}
+        self._fit_scene(scene, classes, looks)._cache.clear()
+        return self
+
+    def _parallel(self) -> Any:
+        return Parallel(self.n_jobs, prefer="threads")
+
+    def _publish(self, live: Segmentation) -> None:
+        scene = live.scene
+        self._indices = self._adopt(live.labelling, scene.sample_shape, live.clusters).ravel()
+        self._marks, self._cache["live"] = scene.marks, live
+        self.labels_ = _hints.paint_classes(scene, self.classes_, self._indices, self.unlabeled)
+        self.superpixels_ = None if live.clusters is None else live.clusters.reshape(self._shape)
+
+    def _learn(self, parts: list[Self]) -> Looks:
+        scenes, labels = [Scene(**p._scene) for p in parts], [p._indices for p in parts]
+        return learn_looks(scenes, labels, self.classes_, self._settings["estimator"])
+
+    def _keep(self, looks: Looks) -> None:
+        self._looks, self.estimator_ = looks.to_state(), looks.appearance.classifier
+
+    def _singles(self) -> list[Self]:
+        return self._parts or [self]
+
+    def _only_scene(self, method: str) -> Scene:
+        check_is_fitted(self, "labels_")
+        if self._parts:
+            raise ValueError(f"{method} needs one fitted image, but fit had a list of them.")
+        return Scene(**self._scene)
+
+    def _predict_scene(self, scene: Scene) -> NDArray[Any]:
+        for part in self._singles():
+            if scene.repeats(Scene(**part._scene)):
+                return np.array(part.labels_).reshape(scene.sample_shape)
+        self._check_scene(scene, len(self.classes_))
+        looks, settings = Looks.from_state(self._looks), Settings(**self._settings)
+        if scene.spacing is None:
+            fitted = Scene(**self._scene)
+            indices = label_rows(scene, fitted, self._indices, looks, settings.smoothness)
+        else:
+            if scene.unary is None:
+                looks.check_units(scene)
+            indices = Segmentation(scene, self.classes_, settings, looks).labels()
+        return _hints.paint_classes(scene, self.classes_, indices, self.unlabeled)
