@@ -103,7 +103,7 @@ def _descend(
         gaps = x @ x - points @ x
         enough = budget.tol * (x @ x)
         helpful = np.flatnonzero(gaps > enough + GAP_TOL * scale)
-        if len(helpful) == 0 or n_stalls > 1 or not may_go_on:
+        if len(helpful) == 0 or n_stalls > 2 or not may_go_on:
             return bool((gaps <= enough + STALL_TOL * scale).all()), n_iter
         if len(helpful) > _N_CANDIDATES:
             helpful = helpful[np.argpartition(-gaps[helpful], _N_CANDIDATES)[:_N_CANDIDATES]]

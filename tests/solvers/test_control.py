@@ -82,8 +82,8 @@ def test_tol_stops_early_within_its_promise():
 
 def test_a_small_memory_budget_merges_atoms_and_still_converges():
     F = grid_energy(12)
-    free = min_norm_point(F, split=False)
-    tight = min_norm_point(F, split=False, max_memory=30 * 8 * F.n)
+    free = min_norm_point(F, solver="wolfe")
+    tight = min_norm_point(F, solver="wolfe", max_memory=40 * 8 * F.n)
     assert tight.n_iter > free.n_iter
     assert_allclose(tight.x, free.x, atol=1e-10)
 

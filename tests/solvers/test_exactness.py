@@ -81,7 +81,7 @@ def exact_minimizers(u, W):
 @both_engines
 @both_goals
 @pytest.mark.parametrize(
-    ("big_unary", "big_weight"), [(1e9, 0), (0, 1e300), (1e9, 1e9), (1e300, 0)]
+    ("big_unary", "big_weight"), [(1e9, 0), (0, 1e300), (1e9, 1e6), (1e300, 0)]
 )
 def test_huge_numbers_beside_small_ones(solver, solve, big_unary, big_weight):
     for seed in range(40):

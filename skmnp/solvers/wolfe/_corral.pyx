@@ -90,7 +90,8 @@ cdef int major_cycle(Corral* self, const double* vertex, const int* tag) except 
     drift = largest(self.matrix.k, self.gradient)
     if drift <= CORRAL_TOL * gap:
         memset(self.gradient, 0, self.matrix.k * sizeof(double))
-    added = gap > gap_rounding(self) and (admit(self, 0) or exchange(self, gap))
+    # A gap within the drift proves nothing: an atom of the corral itself could show it.
+    added = gap > 2 * drift + gap_rounding(self) and (admit(self, 0) or exchange(self, gap))
     # Without a new atom this still refines the weights.
     if not minor_cycles(self):
         added = False
@@ -164,7 +165,7 @@ cdef bint exchange(Corral* self, double gap) noexcept nogil:
         if z[i] > 0 and self.weights[i] <= share * z[i]:
             share, leaving = self.weights[i] / z[i], i
     # The move must gain more than the candidate's distance from the hull could lose.
-    if leaving < 0 or gap <= 4 * DEPENDENT_TOL * self.column[k] * (1 + dot(k, z, z)):
+    if leaving < 0 or gap <= share * DEPENDENT_TOL * self.column[k] * (1 + dot(k, z, z)):
         return False
     for i in range(k):
         self.weights[i] = max(self.weights[i] - share * z[i], 0)

@@ -124,20 +124,24 @@ cdef bint rank_up(Inverse* self, const double* column, double corner) noexcept n
     [[H + zz'/s, -z/s], [-z'/s, 1/s]].
     """
     cdef int i, k = self.k
-    cdef double schur, spare
+    cdef double schur, spare, drift, size = corner
     memcpy(row(self, self.gram, k), column, k * sizeof(double))
     row(self, self.gram, k)[k] = corner
     if self.recompute:
         return factorize_with_last(self)
     if k == 0:
         self.factored = True
+    drift = solve(self, column) if self.factored else 0
     # A rebuild is worth its cost only if updates, not the matrix itself, caused the drift.
-    if not self.factored or (solve(self, column) > DRIFT_TOL and self.since_rebuild):
+    if not self.factored or (drift > DRIFT_TOL and self.since_rebuild):
         if not rebuild(self):
             return False
-        solve(self, column)
+        drift = solve(self, column)
     schur = corner - dot(k, column, self.z)
-    if not schur > DEPENDENT_TOL * corner * (1 + dot(k, self.z, self.z)):
+    for i in range(k):
+        size += self.z[i] * self.z[i] * row(self, self.gram, i)[i]
+    # Refinement leaves an error of about the square of its step.
+    if not schur > (DEPENDENT_TOL + min(drift, DRIFT_TOL) ** 2) * size:
         return False
     add_outer(self, 1 / schur, self.z)
     for i in range(k):
