@@ -13,7 +13,7 @@ from scipy import sparse
 
 from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp.energies._marks import UNMARKED
-from skmnp.functions import SetFunction, SubmodularFunction
+from skmnp.functions import Concave, Cut, Modular, SetFunction, SubmodularFunction, Sum
 
 
 def read_clusters(labels: ArrayLike, shape: tuple[int, ...], name: str = "clusters") -> Ints:
@@ -69,6 +69,15 @@ def collapse_graph(W: Sparse, clusters: Ints) -> Sparse:
 
 def collapse_function(F: SubmodularFunction, clusters: Ints) -> SubmodularFunction:
     """Return the function of sets of clusters that evaluates F on their union."""
+    # These families are closed under collapsing, which keeps them fast and open to flow.
+    if isinstance(F, Sum):
+        return Sum((c, collapse_function(term, clusters)) for c, term in F.terms)
+    if isinstance(F, Modular):
+        return Modular(collapse_costs(F.weights, clusters), F.constant)
+    if isinstance(F, Cut):
+        return Cut(collapse_graph(F.tocsr(), clusters))
+    if isinstance(F, Concave):
+        return F._regrouped(F._groups @ _membership(clusters).T, F._chosen, F._whole)
     return SetFunction(
         partial(_union_value, F, clusters),
         int(clusters.max()) + 1,

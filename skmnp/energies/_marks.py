@@ -23,7 +23,7 @@ def is_labelled(y: NDArray[Any], unlabeled: object) -> Mask:
     """Tell which entries of `y` differ from `unlabeled`. None stands for missing values."""
     if _is_missing(unlabeled):
         if y.dtype.kind == "O":
-            return ~np.vectorize(_is_missing, otypes=[bool])(y)
+            return np.asarray(~np.vectorize(_is_missing, otypes=[bool])(y))
         return np.asarray(y == y)
     if y.dtype.kind in "US":
         # NumPy turns ["cat", -1] into ["cat", "-1"].

@@ -21,8 +21,7 @@ def neighbour_graph(X: Floats | Sparse, n_neighbors: int, n_jobs: int | None = N
     n = X.shape[0]
     if n == 1:
         return sparse.csr_array((1, 1))
-    search = NearestNeighbors(n_neighbors=min(n_neighbors, n - 1), n_jobs=n_jobs).fit(X)
-    distances, indices = search.kneighbors()
+    distances, indices = neighbour_search(X, min(n_neighbors, n - 1), n_jobs).kneighbors()
     return symmetrize(link(indices, affinities(distances), n))
 
 
@@ -30,11 +29,19 @@ def neighbour_weights(
     X: Floats | Sparse, queries: Floats | Sparse, n_neighbors: int, n_jobs: int | None = None
 ) -> Sparse:
     """Return each query's weights on its nearest rows of X: (n_queries, n), rows summing to 1."""
-    n = X.shape[0]
-    search = NearestNeighbors(n_neighbors=min(n_neighbors, n), n_jobs=n_jobs).fit(X)
-    distances, indices = search.kneighbors(like(queries, X))
+    distances, indices = neighbour_search(X, n_neighbors, n_jobs).kneighbors(like(queries, X))
+    return averaging_weights(distances, indices, X.shape[0])
+
+
+def neighbour_search(X: Floats | Sparse, n_neighbors: int, n_jobs: int | None = None) -> Any:
+    """Index X for queries of `n_neighbors` rows, or of all its rows if it has fewer."""
+    return NearestNeighbors(n_neighbors=min(n_neighbors, X.shape[0]), n_jobs=n_jobs).fit(X)
+
+
+def averaging_weights(distances: Floats, indices: Ints, n_columns: int) -> Sparse:
+    """Turn the answer of a neighbour search into weights that sum to 1 for each query."""
     weights = affinities(distances)
-    return link(indices, weights / weights.sum(axis=1, keepdims=True), n)
+    return link(indices, weights / weights.sum(axis=1, keepdims=True), n_columns)
 
 
 def like(queries: Floats | Sparse, X: Floats | Sparse) -> Floats | Sparse:
@@ -67,9 +74,9 @@ def symmetrize(W: Sparse) -> Sparse:
 
 
 def unit_degree(W: Sparse) -> Sparse:
-    """Scale a graph so that the weights at a node sum to 1 on average."""
-    total = W.sum()
-    return W * (W.shape[0] / total) if total > 0 else W
+    """Scale a graph so that the weights at a node that has edges sum to 1 on average."""
+    degree = W.sum(axis=1)
+    return W / degree[degree > 0].mean() if degree.any() else W
 
 
 def read_connectivity(connectivity: Any, X: Any, n: int, nodes: str = "samples") -> Sparse:

@@ -53,8 +53,8 @@ def solve_labels(
     if n_classes > 2:
         if penalty is not None:
             raise ValueError(
-                f"penalty needs two classes, but there are {n_classes}; "
-                "drop it, or fit one class against the rest."
+                "Only binary classification is supported with a penalty: it needs two classes, and "
+                f"there are {n_classes}. Drop it, or fit one class against the rest."
             )
         if marks is not None:
             costs = hold_costs(costs, pairwise, marks)
