@@ -1,0 +1,201 @@
+"""Accuracy and scale of SubmodularMinimizer and SubmodularFeatureSelector.
+
+python benchmarks/bench_tables.py [accuracy] [cora] [patch] [speed] [memory] [--data FOLDER]
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from sklearn import datasets
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.feature_extraction.image import grid_to_graph
+from sklearn.feature_selection import SelectKBest
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import NearestNeighbors
+from sklearn.preprocessing import scale
+from sklearn.semi_supervised import LabelSpreading
+from threadpoolctl import threadpool_limits
+
+from skmnp import SubmodularFeatureSelector, SubmodularMinimizer
+
+DRAWS = range(10)
+SPREADING_GRID = [(k, alpha) for k in (5, 7, 10, 20) for alpha in (0.2, 0.8, 0.9, 0.99)]
+
+
+def table(header, rows):
+    print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def draw_labels(y, per_class, seed):
+    rng, partial = np.random.default_rng(seed), np.full(len(y), -1)
+    for label in np.unique(y):
+        partial[rng.choice(np.flatnonzero(y == label), per_class, replace=False)] = label
+    return partial
+
+
+def mean_accuracy(model, X, y, per_class):
+    """Percent right among the unlabelled rows, over the draws."""
+    draws = (draw_labels(y, per_class, seed) for seed in DRAWS)
+    return 100 * np.mean([(model.fit(X, p).transduction_ == y)[p < 0].mean() for p in draws])
+
+
+def classification_sets():
+    yield "digits", *datasets.load_digits(return_X_y=True)
+    yield "two moons", *datasets.make_moons(1000, noise=0.12, random_state=0)
+    for name in ("iris", "wine", "breast_cancer"):
+        X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+        yield name, X, y
+        yield f"{name}, standardized", scale(X), y
+
+
+def accuracy_row(name, X, y, per_class):
+    ours = mean_accuracy(SubmodularMinimizer(), X, y, per_class)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        default = mean_accuracy(LabelSpreading(kernel="knn"), X, y, per_class)
+        # The peer is tuned on the very rows it is scored on, which no user could do.
+        tuned = max(
+            mean_accuracy(
+                LabelSpreading("knn", n_neighbors=k, alpha=a, max_iter=1000), X, y, per_class
+            )
+            for k, a in SPREADING_GRID
+        )
+    return name, per_class, f"{ours:.1f}", f"{default:.1f}", f"{tuned:.1f}"
+
+
+def accuracy(args):
+    table(
+        ["data", "labels a class", "skmnp, %", "LabelSpreading (knn), %", "the same, tuned, %"],
+        (accuracy_row(*data, per_class) for data in classification_sets() for per_class in (3, 10)),
+    )
+
+
+def cora(args):
+    if args.data is None:
+        print("\nCora is left out: pass --data, a folder with cora.npz.")
+        return
+    data = np.load(args.data / "cora.npz")
+    X, y, train, test = (data[key] for key in ("X", "y", "train", "test"))
+    graph = sparse.coo_array((np.ones(len(data["edges"])), data["edges"].T), shape=(len(y),) * 2)
+    partial = np.full(len(y), -1)
+    partial[train] = y[train]
+    labels = {"logistic regression alone": LogisticRegression().fit(X[train], y[train]).predict(X)}
+    for name, estimator in [("diffusion", None), ("logistic regression", LogisticRegression())]:
+        model = SubmodularMinimizer(estimator, connectivity=graph).fit(X, partial)
+        labels[f"skmnp, {name} and citations"] = model.transduction_
+    rows = [(name, f"{100 * (found == y)[test].mean():.1f}") for name, found in labels.items()]
+    table(["Cora", "test accuracy, %"], rows)
+
+
+def planted_patch(side, width, effect, seed):
+    """Return 100 rows of noise on a grid, in which a square's mean depends on the class."""
+    rng, y = np.random.default_rng(seed), np.arange(100) % 2
+    top, left = rng.integers(side - width + 1, size=2)
+    square = np.zeros((side, side), dtype=bool)
+    square[top : top + width, left : left + width] = True
+    return rng.normal(size=(100, side**2)) + effect * np.outer(y, square), y, square.ravel()
+
+
+def patch_row(width, effect):
+    ours = SubmodularFeatureSelector(
+        n_features_to_select=width**2, connectivity=grid_to_graph(40, 40)
+    )
+    problems = [planted_patch(40, width, effect, seed) for seed in DRAWS]
+    recalls = [
+        np.mean([model.fit(X, y).get_support()[square].mean() for X, y, square in problems])
+        for model in (ours, SelectKBest(k=width**2))
+    ]
+    return f"{width} x {width}", effect, *(f"{100 * recall:.1f}" for recall in recalls)
+
+
+def patch(args):
+    table(
+        ["patch in 40 x 40", "shift, in deviations", "skmnp, % found", "SelectKBest, % found"],
+        (patch_row(width, effect) for width in (5, 10) for effect in (0.2, 0.3, 0.4, 0.5)),
+    )
+
+
+def many_rows(n, n_classes):
+    X, y = datasets.make_blobs(n, 20, centers=n_classes, cluster_std=6.0, random_state=0)
+    return X, y, draw_labels(y, 10, 0)
+
+
+def seconds(call):
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def speed_row(n, n_classes):
+    X, _, partial = many_rows(n, n_classes)
+    model = SubmodularMinimizer()
+    search = seconds(lambda: NearestNeighbors(n_neighbors=model.n_neighbors).fit(X).kneighbors())
+    fit = seconds(lambda: model.fit(X, partial))
+    return f"{n:,} x 20", n_classes, f"{fit:.2f}", f"{search:.2f}", f"{fit / search:.2f}"
+
+
+def speed(args):
+    table(
+        ["rows", "classes", "fit, s", "neighbour search, s", "ratio"],
+        (speed_row(int(100_000 * args.scale), n_classes) for n_classes in (2, 10)),
+    )
+
+
+def clustered_rows(size):
+    X, y, partial = many_rows(int(1_000_000 * size), 2)
+    model = SubmodularMinimizer(clusters=500, solver="wolfe", random_state=0).fit(X, partial)
+    return f"{len(X):,} x 20 in 500 clusters, Wolfe", f"{model.score(X, y):.1%} right"
+
+
+def many_features(size, on_grid):
+    side = int(np.ceil(np.sqrt(100_000 * size)))
+    X, y, square = planted_patch(side, side // 10, 0.4, 0)
+    graph = grid_to_graph(side, side) if on_grid else None
+    model = SubmodularFeatureSelector(n_features_to_select=square.sum(), connectivity=graph)
+    found = model.fit(X, y).get_support()[square].mean()
+    return f"100 x {side**2:,}, {'grid' if on_grid else 'correlation'} graph", f"{found:.1%} found"
+
+
+def with_peak(job, *arguments):
+    with threadpool_limits(1):
+        row = job(*arguments)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return *row, f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30:.2f}"
+
+
+def memory(args):
+    jobs = [(clustered_rows, args.scale), *((many_features, args.scale, g) for g in (True, False))]
+    # A peak never falls, so each job gets a new process.
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+    ) as pool:
+        rows = (pool.submit(with_peak, *job).result() for job in jobs)
+        table(["problem", "outcome", "peak of the process, GiB"], rows)
+
+
+def main():
+    parts = {part.__name__: part for part in (accuracy, cora, patch, speed, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--data", type=Path, help="the folder that holds cora.npz")
+    parser.add_argument("--scale", type=float, default=1.0, help="shrinks speed and memory runs")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    with threadpool_limits(1):
+        for name in args.parts or parts:
+            parts[name](args)
+
+
+if __name__ == "__main__":
+    main()
