@@ -1,0 +1,185 @@
+"""Wolfe's algorithm beside a textbook version, its own variants, and SciPy's nnls."""
+
+import runpy
+import time
+import warnings
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+from common import duration, main, needs_data, race, ratio, table
+from problems import dimacs_problem, grid_problem, moons_problem, photograph_energy, photographs
+from scipy.optimize import nnls
+
+from skmnp import min_norm_point, minimize, nearest_point_in_hull
+from skmnp.functions import Concave, Cut, GaussianMutualInformation, Modular
+from skmnp.solvers.wolfe._inverse import KeptInverse
+
+HEADER = ["work", "baseline", "skmnp", "speed-up"]
+
+
+def load_textbook(args):
+    path = args.textbook or Path(__file__).with_name("textbook.py")
+    return SimpleNamespace(**runpy.run_path(str(path)))
+
+
+def summary(name, times):
+    theirs, ours = np.transpose(times)
+    return name, duration(np.median(theirs)), duration(np.median(ours)), ratio(theirs / ours)
+
+
+def against_textbook(textbook, family, u, matrix, goal, tol=0.0):
+    """Time both from the arrays, and check that they agree."""
+    vertex = textbook.cut_vertex if family is Cut else textbook.mutual_information_vertex
+    solve = minimize if goal == "minimizer" else min_norm_point
+    times, ((x, value, _), result) = race(
+        lambda: textbook.wolfe(vertex(u, matrix), len(u), goal, tol or 1e-9),
+        lambda: solve(Modular(u) + family(matrix), solver="wolfe", tol=tol),
+    )
+    assert result.converged
+    assert np.isclose(result.value, value, rtol=max(2 * tol, 1e-8))
+    assert goal == "minimizer" or np.allclose(result.x, x, atol=1e-5)
+    return times
+
+
+def textbook(args):
+    """Against the textbook algorithm; the median and range over seeds."""
+    baseline, seeds = load_textbook(args), range(args.count or 5)
+    cases = [
+        ("norm point, 30 x 30 grid", Cut, grid_problem, 30, "norm point"),
+        ("minimizer, 100 x 100 grid", Cut, grid_problem, 100, "minimizer"),
+        ("minimizer, 400 moons", GaussianMutualInformation, moons_problem, 400, "minimizer"),
+    ]
+    rows = (
+        summary(name, [against_textbook(baseline, kind, *make(n, seed), goal) for seed in seeds])
+        for name, kind, make, n, goal in cases
+    )
+    table(HEADER, rows)
+
+
+@needs_data
+def photograph(args):
+    """Wolfe alone to a gap of 0.1%, on GrabCut's energy of photographs tiled to 512 x 512."""
+    baseline, times = load_textbook(args), []
+    for pair in photographs(args.data, args.count or 5):
+        tiles = (np.concatenate([a, a[::-1]])[:512] for a in pair)
+        image, strokes = (np.concatenate([a, a[:, ::-1]], axis=1)[:, :512] for a in tiles)
+        u, W = photograph_energy(image, strokes).as_graph()
+        times.append(against_textbook(baseline, Cut, u, W, "minimizer", tol=1e-3))
+    table(HEADER, [summary("0.1% gap, 512 x 512", times)])
+
+
+def inverse(args):
+    """The paper's comparison: update="inverse" against update="recompute", with split=False."""
+
+    def compare(side, seed):
+        u, W = grid_problem(side, seed)
+        F = Modular(u) + Cut(W)
+        times, (slow, fast) = race(
+            lambda: min_norm_point(F, split=False, update="recompute"),
+            lambda: min_norm_point(F, split=False),
+        )
+        assert np.allclose(slow.x, fast.x, atol=1e-10)
+        return times
+
+    table(
+        HEADER,
+        [summary("norm point, 30 x 30 grid", [compare(30, s) for s in range(args.count or 5)])],
+    )
+
+
+def time_update(k, recompute):
+    """Return the seconds for one atom to join, one affine step, and one atom to leave."""
+    atoms = np.random.default_rng(0).normal(size=(k, 2 * k))
+    gram, kept = 1 + atoms @ atoms.T / k, KeptInverse(k, recompute)
+    for i in range(k - 1):
+        kept.rank_up(gram[i, : i + 1])
+
+    def updates():
+        for _ in range(10):
+            kept.rank_up(gram[-1])
+            kept.affine_step(gram[-1])
+            kept.rank_down(k - 1)
+
+    return race(updates)[0][0] / 10
+
+
+def update(args):
+    """One update against the corral's size k, and the fitted exponent of k."""
+    sizes = [100, 200, 400, 800, 1600]
+    times = np.array([[time_update(k, recompute) for recompute in (True, False)] for k in sizes])
+    rows = [(k, *map(duration, t), ratio(t[0] / t[1])) for k, t in zip(sizes, times, strict=True)]
+    exponents = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+    table(
+        ["k", "from scratch", "incremental", "speed-up"],
+        [*rows, ("exponent", *exponents.round(2), "")],
+    )
+
+
+def by_nnls(points):
+    system = np.vstack([points.T, np.ones(len(points))])
+    weights = nnls(system, np.eye(len(system))[-1])[0]
+    return weights @ points / weights.sum()
+
+
+def hull(args):
+    """10,000 standard normal points in 200 dimensions, against scipy.optimize.nnls."""
+
+    def compare(shift, seed):
+        points = np.random.default_rng(seed).normal(size=(10_000, 200)) + shift
+        times, (x, result) = race(lambda: by_nnls(points), lambda: nearest_point_in_hull(points))
+        assert np.abs(result.x - x).max() < 1e-12
+        return times
+
+    seeds = range(args.count or 5)
+    table(
+        HEADER,
+        (summary(f"shift {s}", [compare(s, seed) for seed in seeds]) for s in (0.15, 0.3, 1)),
+    )
+
+
+def square_roots(seed):
+    """100 square roots of random halves of 500 elements, less unaries that about cancel them."""
+    rng = np.random.default_rng(seed)
+    F = Concave("sqrt", rng.random((100, 500)) * (rng.random((100, 500)) < 0.5))
+    return F - Modular(2 * rng.random(500) * F(np.arange(500)) / 500)
+
+
+def passes(args):
+    """Greedy passes to an exact answer, on problems that are hard for Wolfe."""
+    u, K = moons_problem(200)
+    cases = [("200 moons", Modular(u) + GaussianMutualInformation(K), min_norm_point)]
+    for seed in range(args.count or 3):
+        cases.append((f"100 square roots, seed {seed}", square_roots(seed), min_norm_point))
+    for path in sorted((args.data / "genrmf").iterdir()) if args.data else ():
+        u, W, constant = dimacs_problem(path)
+        cases.append((f"genrmf {path.stem}", Modular(u, constant) + Cut(W), minimize))
+
+    def row(name, F, solve):
+        start = time.perf_counter()
+        with warnings.catch_warnings(action="ignore"):
+            result = solve(F, solver="wolfe")
+        seconds = duration(time.perf_counter() - start)
+        return name, solve.__name__, f"{result.value:.10g}", result.exact, result.n_iter, seconds
+
+    table(["problem", "call", "minimum", "exact", "passes", "time"], (row(*case) for case in cases))
+
+
+def auto(args):
+    """Wolfe's and flow's time by size, which sets the threshold of solver="auto"."""
+
+    def row(side):
+        times = []
+        for seed in range(args.count or 5):
+            u, W = grid_problem(side, seed)
+            F = Modular(u) + Cut(W)
+            calls = [(solve, s) for solve in (minimize, min_norm_point) for s in ("wolfe", "flow")]
+            times.append(race(*(lambda f=f, s=s, F=F: f(F, solver=s) for f, s in calls))[0])
+        return side * side, *map(duration, np.median(times, axis=0))
+
+    header = ["elements", "minimizer, Wolfe", "flow", "norm point, Wolfe", "flow"]
+    table(header, map(row, (20, 35, 50, 70, 100)))
+
+
+if __name__ == "__main__":
+    main(__doc__, textbook, photograph, inverse, update, hull, passes, auto)

@@ -1,0 +1,89 @@
+"""What the benchmarks share: the command line, timing, peak memory and tables."""
+
+import argparse
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+
+def main(description, *parts):
+    """Run the parts that the command line names, or all, on one BLAS thread."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(named)}; all by default")
+    parser.add_argument("--data", type=Path, help="the folder of data sets; see docs/benchmarks.md")
+    parser.add_argument("--count", type=int, help="use only this many seeds or photographs")
+    parser.add_argument("--textbook", type=Path, help="a file to use in place of textbook.py")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(named):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    with threadpool_limits(1):
+        for name in args.parts or named:
+            print(f"\n## {name}\n\n{named[name].__doc__}")
+            if getattr(named[name], "needs_data", False) and args.data is None:
+                print("Skipped: it needs --data.")
+            else:
+                named[name](args)
+
+
+def needs_data(part):
+    part.needs_data = True
+    return part
+
+
+def race(*runs, repeats=3):
+    """Run the functions in turn, and return each one's best time and its answer.
+
+    One that takes over two seconds runs only once.
+    """
+    times, answers = np.full(len(runs), np.inf), [None] * len(runs)
+    for repeat in range(repeats):
+        for i, run in enumerate(runs):
+            if repeat == 0 or times[i] < 2:
+                answers[i] = None
+                start = time.perf_counter()
+                answers[i] = run()
+                times[i] = min(times[i], time.perf_counter() - start)
+    return times, answers
+
+
+def in_new_process(function, *args):
+    """A peak of memory never falls, so each measurement needs a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()
+
+
+def added_peak(run):
+    """Return the seconds that `run` takes, and the bytes that it adds at its peak. Linux only."""
+
+    def status(field):
+        return 1024 * int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
+
+    Path("/proc/self/clear_refs").write_text("5")
+    before, start = status("VmRSS:"), time.perf_counter()
+    run()
+    return time.perf_counter() - start, status("VmHWM:") - before
+
+
+def table(header, rows):
+    print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def duration(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= size or unit == "µs":
+            return f"{seconds / size:.3g} {unit}"
+
+
+def ratio(values):
+    """Show the median of some ratios, and their range."""
+    low, middle, high = (
+        f"{v:.3g}" if v < 999 else f"{v:,.0f}" for v in np.percentile(values, [0, 50, 100])
+    )
+    return f"{middle}x" + (f" ({low} to {high})" if np.size(values) > 1 else "")
