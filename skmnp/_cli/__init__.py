@@ -1,0 +1,1 @@
+"""The commands behind `skmnp.cli`, and the file formats that they read and write."""

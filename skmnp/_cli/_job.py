@@ -1,0 +1,133 @@
+"""One image of `skmnp segment`: read, fit, write."""
+
+import argparse
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from skmnp._cli._errors import FileError, blame, one_line
+from skmnp._cli._paths import Target
+from skmnp._cli._read import Raster, describe, read_raster
+from skmnp._cli._strokes import read_marks
+from skmnp._cli._write import write_array, write_cutout, write_mask, write_norm_point
+from skmnp._picture import paint_labels, to_rgb
+from skmnp._typing import Ints, Mask
+from skmnp.estimators._segmenter import MNPSegmenter
+
+_MODEL_OPTIONS = ("smoothness", "superpixels", "spacing", "solver")
+
+
+@dataclass(frozen=True)
+class Job:
+    """The files of one image."""
+
+    image: Path
+    strokes: Path | None
+    mask: Path | None
+    targets: list[Target]
+
+
+@dataclass
+class Report:
+    """What a job has to say. Workers return it, so that their lines never interleave."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def run_job(job: Job, options: argparse.Namespace) -> Report:
+    """Segment one image. A failure is reported, not raised."""
+    report = Report()
+    try:
+        with warnings.catch_warnings(record=True) as caught, blame(job.image):
+            warnings.simplefilter("always", UserWarning)
+            _segment(job, options, report.lines)
+    except FileError as error:
+        report.error = str(error)
+    else:
+        report.warnings = list(dict.fromkeys(f"{job.image}: {one_line(w.message)}" for w in caught))
+    return report
+
+
+def _segment(job: Job, options: argparse.Namespace, lines: list[str]) -> None:
+    image = read_raster(job.image, options.max_pixels)
+    files = {t.kind: t.file_for(job.image, is_volume=len(image.shape) == 3) for t in job.targets}
+    box = None if options.box is None else _box(options.box, image.shape)
+    mask = _mask(job.mask, image, options.max_pixels)
+    marks = None if job.strokes is None else _marks(job.strokes, image, options, lines)
+    params = {name: value for name in _MODEL_OPTIONS if (value := vars(options)[name]) is not None}
+    model = MNPSegmenter(channel_axis=-1, **params).fit(image.pixels, marks, box=box, mask=mask)
+    # Pixels that were left out count as background.
+    labels = np.maximum(model.labels_, 0)
+    for kind, file in files.items():
+        with blame(file):
+            _write(kind, file, image, model, labels)
+    lines.append(
+        f"{job.image} -> {', '.join(map(str, files.values()))} "
+        f"({(labels > 0).mean():.1%} foreground)"
+    )
+
+
+def _box(edges: list[int], shape: tuple[int, ...]) -> tuple[slice, ...]:
+    left, top, right, bottom = edges
+    *planes, height, width = shape
+    if right <= 0 or bottom <= 0 or left >= width or top >= height:
+        raise ValueError(
+            f"--box {left} {top} {right} {bottom} lies outside the image, {describe(shape)}"
+        )
+    rows, columns = slice(max(top, 0), min(bottom, height)), slice(max(left, 0), min(right, width))
+    return (*(slice(0, n) for n in planes), rows, columns)
+
+
+def _read_layer(path: Path, image: Raster, max_pixels: int) -> Raster:
+    layer = read_raster(path, max_pixels)
+    if layer.shape != image.shape:
+        raise ValueError(
+            f"its size is {describe(layer.shape)}, but the image's is {describe(image.shape)}"
+        )
+    return layer
+
+
+def _mask(path: Path | None, image: Raster, max_pixels: int) -> Mask | None:
+    mask = image.visible
+    if path is not None:
+        with blame(path):
+            layer = _read_layer(path, image, max_pixels)
+        mask &= layer.visible & layer.pixels.any(axis=-1)
+    n_missing = np.count_nonzero(mask & ~np.isfinite(image.pixels).all(axis=-1))
+    if n_missing:
+        raise ValueError(
+            f"NaN or infinity in {n_missing} of its pixels; leave them out with --mask"
+        )
+    return None if mask.all() else mask
+
+
+def _marks(path: Path, image: Raster, options: argparse.Namespace, lines: list[str]) -> Ints:
+    with blame(path):
+        strokes = _read_layer(path, image, options.max_pixels)
+        marks, inks = read_marks(strokes, image, options.labels, options.unmarked)
+        if len(inks) == 1 and options.box is None:
+            raise ValueError(
+                f"its only stroke colour is {next(iter(inks.values()))}; paint both object and "
+                "background, add --box, or pass --unmarked none if every pixel is marked"
+            )
+    names = (
+        f"{ink} -> {label} ({'object' if label else 'background'})" for label, ink in inks.items()
+    )
+    lines.append(f"{path}: {', '.join(names)}")
+    return marks
+
+
+def _write(kind: str, file: Path, image: Raster, model: MNPSegmenter, labels: Ints) -> None:
+    match kind:
+        case "output":
+            write_mask(file, labels, n_labels=int(model.classes_.max()) + 1)
+        case "overlay":
+            write_array(file, paint_labels(to_rgb(image.pixels), labels), is_colour=True)
+        case "cutout":
+            write_cutout(file, image, labels)
+        case "norm-point":
+            write_norm_point(file, model.norm_point_, labels.ndim)
