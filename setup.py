@@ -25,7 +25,9 @@ directives = {
 }
 setup(
     ext_modules=cythonize(
-        extensions, compiler_directives=directives, build_dir="build/checked" if checked else "build"
+        extensions,
+        compiler_directives=directives,
+        build_dir="build/checked" if checked else "build",
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

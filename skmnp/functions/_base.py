@@ -139,7 +139,7 @@ class SubmodularFunction(ABC):
     __rmul__ = __mul__
 
     def __truediv__(self, c: float) -> SubmodularFunction:
-        return self * (1 / c) if isinstance(c, numbers.Real) else NotImplemented
+        return self * (1 / float(c)) if isinstance(c, numbers.Real) else NotImplemented
 
     def __neg__(self) -> SubmodularFunction:
         return self * -1.0
@@ -147,7 +147,7 @@ class SubmodularFunction(ABC):
     def __sub__(self, other: SubmodularFunction | float) -> SubmodularFunction:
         if not isinstance(other, SubmodularFunction | numbers.Real):
             return NotImplemented
-        return self + -other
+        return self.__add__(-other)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={self.n})"

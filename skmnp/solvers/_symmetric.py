@@ -86,7 +86,7 @@ def _candidates(problem: Problem) -> Iterator[Mask]:
     """Yield one set in each round. The best of them is optimal."""
     last_two: Callable[[Ints], tuple[int, int]] = partial(_pendant_pair, problem.F)
     if problem.cuts and not problem.concaves and not problem.others:
-        W = sum(c * cut.tocsr() for c, cut in problem.cuts)
+        W: Sparse = sum(c * cut.tocsr() for c, cut in problem.cuts)
         # F(A) + F(~A) is twice F, and the unaries are only a constant in it.
         last_two = partial(_pendant_pair_of_cut, sp.coo_array(W + W.T))
     groups = np.arange(problem.F.n)

@@ -72,8 +72,8 @@ class Chords:
         chord = self.values[left] + self.slopes[left] * (k - self.k[left])
         return k, self._g(np.arange(len(k)), k) - chord
 
-    def tighten(self, masks: tuple[Mask, Mask]) -> bool:
-        """Add the breakpoints that the sets need, and return whether there were any."""
+    def tighten(self, masks: tuple[Mask, Mask]) -> int:
+        """Add the breakpoints that the sets need, and return their number."""
         size = len(self.k)
         for mask in masks:
             k, excess = self.excess(mask)
@@ -85,7 +85,7 @@ class Chords:
             loose = np.flatnonzero(excess > TIGHT_TOL * self.scale)
             if len(loose):
                 self._add(loose, k[loose])
-        return len(self.k) > size
+        return len(self.k) - size
 
 
 def minimize_with_chords(
@@ -108,7 +108,7 @@ def minimize_with_chords(
         value = F(smallest)
         slack = sum(chords.excess(smallest)[1].sum() for chords in terms)
         bound = max(bound, value - slack - (0 if finished else network.gap(inside.view(np.uint8))))
-        if finished and not any([chords.tighten((smallest, largest)) for chords in terms]):
+        if finished and sum(chords.tighten((smallest, largest)) for chords in terms) == 0:
             return Outcome(smallest, largest, n_rounds, True)
         if value < best_value:
             best, best_value = smallest, value

@@ -98,8 +98,8 @@ def _start(problem: Problem, warm_start: MinimizeResult | None, options: Options
     return Engine(
         _oracle(problem, options),
         _first_order(problem, warm_start, base),
-        np.count_nonzero(problem.include),
-        problem.F.n - np.count_nonzero(problem.exclude),
+        int(np.count_nonzero(problem.include)),
+        problem.F.n - int(np.count_nonzero(problem.exclude)),
         base=base,
         signs_only=options.signs_only,
         split=bool(options.split),

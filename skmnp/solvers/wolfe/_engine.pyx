@@ -124,6 +124,7 @@ cdef class Engine(Blocks):
         """Read the pass: the slack of each prefix, the best of them, and the bound from x."""
         cdef int p, end = block.lo
         cdef double before = block.mean, slack = 0, lowest = 0, value = 0, upper = 0, lower = 0
+        cdef double mismatch
         self.read_vertex(block)
         for p in range(block.lo, block.hi):
             slack += self.vertex[self.ranked[p].item] - self.ranked[p].key
@@ -137,7 +138,8 @@ cdef class Engine(Blocks):
             for p in range(block.lo, block.hi):
                 self.best[self.chain.order[p]] = p < end
         block.lower = lower
-        lowest = min(lowest, block.upper - lower, -fabs(block.mean - before) * (block.hi - block.lo))
+        mismatch = fabs(block.mean - before) * (block.hi - block.lo)
+        lowest = min(lowest, block.upper - lower, -mismatch)
         if lowest < -VIOLATION_TOL * (block.size + self.floor):
             with gil:
                 raise NotSubmodularError(
