@@ -44,7 +44,7 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
         Features with a NaN score rank last.
     n_features_to_select : int or float, default=None
         How many features to keep: a count, or a fraction in (0, 1]. By default half.
-    smoothness : float, default=2.0
+    smoothness : float, default=5.0
         What it costs an average feature, in interquartile ranges of the scores, to be parted from
         all its neighbours. At 0 the selection is that of `SelectKBest`.
     connectivity : array-like or sparse matrix of shape (n_features, n_features), or callable
@@ -111,7 +111,7 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
         score_func: Callable[..., Any] = f_classif,
         *,
         n_features_to_select: float | None = None,
-        smoothness: float = 2.0,
+        smoothness: float = 5.0,
         connectivity: Any = None,
         n_neighbors: int = 10,
         solver: str = "auto",
