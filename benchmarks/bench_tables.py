@@ -1,6 +1,6 @@
 """Accuracy and scale of SubmodularMinimizer and SubmodularFeatureSelector.
 
-python benchmarks/bench_tables.py [accuracy] [cora] [patch] [speed] [memory] [--data FOLDER]
+python benchmarks/bench_tables.py [accuracy] [noise] [cora] [patch] [speed] [memory] [--data FOLDER]
 """
 
 import argparse
@@ -77,6 +77,27 @@ def accuracy(args):
     table(
         ["data", "labels a class", "skmnp, %", "LabelSpreading (knn), %", "the same, tuned, %"],
         (accuracy_row(*data, per_class) for data in classification_sets() for per_class in (3, 10)),
+    )
+
+
+def noise_row(name, X, y, share):
+    scores, n_classes = [], y.max() + 1
+    for rng in map(np.random.default_rng, DRAWS):
+        other = (y + rng.integers(1, n_classes, len(y))) % n_classes
+        noisy = np.where(rng.random(len(y)) < share, other, y)
+        models = [SubmodularMinimizer(label_noise=share)] + [
+            LabelSpreading("knn", n_neighbors=k, alpha=a, max_iter=1000) for k, a in SPREADING_GRID
+        ]
+        scores.append([(model.fit(X, noisy).transduction_ == y).mean() for model in models])
+    ours, *theirs = 100 * np.mean(scores, axis=0)
+    return name, f"{share:.0%}", f"{ours:.1f}", f"{max(theirs):.1f}"
+
+
+def noise(args):
+    sets = list(classification_sets())[:2]
+    table(
+        ["data", "wrong labels", "skmnp, % right", "LabelSpreading, tuned, % right"],
+        (noise_row(*data, share) for data in sets for share in (0.1, 0.3)),
     )
 
 
@@ -184,7 +205,7 @@ def memory(args):
 
 
 def main():
-    parts = {part.__name__: part for part in (accuracy, cora, patch, speed, memory)}
+    parts = {part.__name__: part for part in (accuracy, noise, cora, patch, speed, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--data", type=Path, help="the folder that holds cora.npz")

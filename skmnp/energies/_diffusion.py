@@ -7,6 +7,7 @@ Unaries from diffusion prevent that.
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
+from scipy.special import softmax
 
 from skmnp._typing import Floats, Sparse
 from skmnp.energies._neighbours import neighbour_weights
@@ -17,12 +18,14 @@ STOP_RATE = 0.4
 STOP_RANGE = (1e-4, 0.1)
 # The residual of the linear solve, relative to the seeds.
 RESIDUAL_TOL = 1e-7
-# Mass below this, relative to the mean mass, is within the solve's error.
+# Mass below this, relative to the mean mass, or a lead below it, is within the solve's error.
 REACH_TOL = 1e-5
 # Further rounds would force the classes' sizes to follow the labels', against the graph.
 BALANCE_ROUNDS = 2
 # The share of a left-out label that stays, so that a node with no edges still has mass.
 OWN_SHARE = 1e-2
+# The least lead of the median node's likeliest class over its second, in nats.
+MEDIAN_LEAD = 2.0
 
 
 def diffuse(
@@ -47,7 +50,7 @@ def diffuse(
     total = mass.sum(axis=1)
     reached = total > REACH_TOL * total.mean()
     proba = np.empty_like(mass)
-    proba[reached] = _balance(mass[reached], seeds.sum(axis=0))
+    proba[reached] = _sharpen(_balance(mass[reached], seeds.sum(axis=0)))
     if not reached.all():
         weights = neighbour_weights(points[reached], points[~reached], n_neighbors, n_jobs)
         proba[~reached] = weights @ proba[reached]
@@ -74,3 +77,19 @@ def _balance(mass: Floats, counts: Floats) -> Floats:
         mass = mass * (counts / np.maximum(mass.sum(axis=0), np.finfo(float).eps))
         mass /= mass.sum(axis=1, keepdims=True)
     return mass
+
+
+def _sharpen(proba: Floats) -> Floats:
+    """Raise probabilities that are nearly even to the power that gives them `MEDIAN_LEAD`.
+
+    In many dimensions a long walk forgets where it began. Its probabilities still rank the classes
+    well, but are too flat to stop the cut from giving all nodes one class.
+    """
+    if proba.shape[1] == 1:
+        return proba
+    logits = np.log(np.maximum(proba, np.finfo(float).tiny))
+    second, best = np.partition(logits, -2, axis=1)[:, -2:].T
+    lead = np.median(best - second)
+    if not REACH_TOL < lead < MEDIAN_LEAD:
+        return proba
+    return np.asarray(softmax(logits * (MEDIAN_LEAD / lead), axis=1))

@@ -16,12 +16,35 @@ from skmnp._typing import Floats, Ints, Sparse
 DECAY = 4.0
 
 
+class NeighbourSearch:
+    """An index of X for queries of `n_neighbors` rows, or of all its rows if it has fewer."""
+
+    def __init__(self, X: Floats | Sparse, n_neighbors: int, n_jobs: int | None = None) -> None:
+        # Distances come from inner products, whose digits a column far from 0 would use up.
+        self._origin = None if sparse.issparse(X) else np.median(X, axis=0)
+        self._index = NearestNeighbors(n_neighbors=min(n_neighbors, X.shape[0]), n_jobs=n_jobs)
+        self._index.fit(self._place(X))
+
+    def find(self, queries: Floats | Sparse | None = None) -> tuple[Floats, Ints]:
+        """Return the sorted distances and the indices; by default, of each row's other rows."""
+        distances, indices = self._index.kneighbors(
+            None if queries is None else self._place(queries)
+        )
+        return distances, indices
+
+    def _place(self, rows: Any) -> Floats | Sparse:
+        """Return `rows` as the index holds its own: sparse, or dense and centred."""
+        if self._origin is None:
+            return sparse.csr_array(rows)
+        return (rows.toarray() if sparse.issparse(rows) else rows) - self._origin
+
+
 def neighbour_graph(X: Floats | Sparse, n_neighbors: int, n_jobs: int | None = None) -> Sparse:
     """Link each row to its nearest rows, with weights that do not depend on the units of X."""
     n = X.shape[0]
     if n == 1:
         return sparse.csr_array((1, 1))
-    distances, indices = neighbour_search(X, min(n_neighbors, n - 1), n_jobs).kneighbors()
+    distances, indices = NeighbourSearch(X, min(n_neighbors, n - 1), n_jobs).find()
     return symmetrize(link(indices, affinities(distances), n))
 
 
@@ -29,26 +52,14 @@ def neighbour_weights(
     X: Floats | Sparse, queries: Floats | Sparse, n_neighbors: int, n_jobs: int | None = None
 ) -> Sparse:
     """Return each query's weights on its nearest rows of X: (n_queries, n), rows summing to 1."""
-    distances, indices = neighbour_search(X, n_neighbors, n_jobs).kneighbors(like(queries, X))
+    distances, indices = NeighbourSearch(X, n_neighbors, n_jobs).find(queries)
     return averaging_weights(distances, indices, X.shape[0])
-
-
-def neighbour_search(X: Floats | Sparse, n_neighbors: int, n_jobs: int | None = None) -> Any:
-    """Index X for queries of `n_neighbors` rows, or of all its rows if it has fewer."""
-    return NearestNeighbors(n_neighbors=min(n_neighbors, X.shape[0]), n_jobs=n_jobs).fit(X)
 
 
 def averaging_weights(distances: Floats, indices: Ints, n_columns: int) -> Sparse:
     """Turn the answer of a neighbour search into weights that sum to 1 for each query."""
     weights = affinities(distances)
     return link(indices, weights / weights.sum(axis=1, keepdims=True), n_columns)
-
-
-def like(queries: Floats | Sparse, X: Floats | Sparse) -> Floats | Sparse:
-    """Return `queries` as dense or as sparse as X is."""
-    if sparse.issparse(X):
-        return sparse.csr_array(queries)
-    return sparse.csr_array(queries).toarray() if sparse.issparse(queries) else queries
 
 
 def affinities(distances: Floats) -> Floats:

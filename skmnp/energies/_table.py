@@ -59,7 +59,7 @@ def find_clusters(clusters: Any, X: Floats | Sparse, random_state: Any) -> Ints:
     if np.ndim(clusters) == 0:
         check_scalar(clusters, "clusters", Integral, min_val=1)
         kmeans = MiniBatchKMeans(
-            min(clusters, n), batch_size=KMEANS_BATCH_SIZE, n_init=1, random_state=random_state
+            int(min(clusters, n)), batch_size=KMEANS_BATCH_SIZE, n_init=1, random_state=random_state
         )
         clusters = kmeans.fit(X).labels_
     return read_clusters(clusters, (n,))

@@ -296,9 +296,9 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
     def _induce(self, X: Floats | Sparse, given: Any) -> Floats:
         """Return the class probabilities of rows that were not in the training set."""
         if "search" not in self._cache:
-            search = _neighbours.neighbour_search(self._points, self._n_voters, self.n_jobs)
+            search = _neighbours.NeighbourSearch(self._points, self._n_voters, self.n_jobs)
             self._cache["search"] = search
-        distances, indices = self._cache["search"].kneighbors(_neighbours.like(X, self._points))
+        distances, indices = self._cache["search"].find(X)
         weights = _neighbours.averaging_weights(distances, indices, len(self._point_rows))
         if self.estimator_ is None:
             prior = weights @ self._point_proba

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.compose import make_column_transformer
-from sklearn.datasets import load_digits, make_blobs, make_moons
+from sklearn.datasets import load_digits, make_blobs, make_classification, make_moons
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import kneighbors_graph
@@ -74,6 +74,22 @@ def test_digits_with_few_labels():
     assert (SubmodularMinimizer().fit(X, hide(y, 3)).transduction_ == y).mean() > 0.9
 
 
+def test_flat_diffusion_does_not_collapse_the_cut():
+    X, y = make_classification(2000, 10, n_informative=8, n_clusters_per_class=1, random_state=0)
+    assert (SubmodularMinimizer().fit(X, hide(y, 3)).transduction_ == y).mean() > 0.8
+
+
+def test_constant_columns_far_from_zero_change_nothing(moons):
+    X, _, partial = moons
+    wide = np.column_stack([X, np.full((300, 20), 1e9)])
+    plain, padded = (SubmodularMinimizer().fit(table, partial) for table in (X, wide))
+    assert_array_equal(padded.transduction_, plain.transduction_)
+    shift = 0.125 * np.eye(22)[0]
+    assert_allclose(
+        padded.predict_proba(wide + shift), plain.predict_proba(X + shift[:2]), atol=1e-6
+    )
+
+
 @pytest.mark.parametrize("clusters", [None, 12])
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_fitted_attributes_agree(n_classes, clusters):
@@ -130,6 +146,12 @@ def test_wrong_labels_are_held_or_corrected(n_classes):
     assert_array_equal(SubmodularMinimizer(smoothness=100).fit(X, noisy).transduction_, noisy)
     # Of the 43 wrong labels one may stay: an outlier's edges are too weak to overrule it.
     assert (SubmodularMinimizer(label_noise=0.15).fit(X, noisy).transduction_ != y).sum() <= 1
+
+
+def test_a_wrong_label_does_not_vouch_for_itself():
+    X, y = load_digits(return_X_y=True)
+    noisy = np.where(np.arange(len(y)) % 4 == 0, (y + 1 + np.arange(len(y)) % 9) % 10, y)
+    assert (SubmodularMinimizer(label_noise=0.25).fit(X, noisy).transduction_ == y).mean() > 0.97
 
 
 def test_units_do_not_matter(moons):
