@@ -137,6 +137,13 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="leave out the pixels where this file is 0; may be a folder, like --strokes",
     )
+    add(
+        "--channel-axis",
+        type=int,
+        metavar="N",
+        help="the axis of channels in a file that would pass for a volume: 0 for a TIFF's pages "
+        "(default: the axis that the strokes lack)",
+    )
 
 
 def _add_outputs(parser: argparse.ArgumentParser) -> None:

@@ -26,6 +26,10 @@ _UNPAINTED = 20.0
 _SAME_PAINT = 70.0
 _SAME_NAME = 150.0
 _MIN_UNPAINTED_SHARE = 0.5
+# On a compressed photograph: the middle of a stroke, relative to the strongest paint near by, and
+# the pixels that tell a stroke from ringing.
+_RIDGE = 0.8
+_MIN_LOSSY_STROKE = 12
 
 
 @dataclass(frozen=True)
@@ -168,8 +172,30 @@ def _on_transparent_layer(strokes: Raster, alpha: Floats) -> tuple[list[Ink], In
 
 def _on_photograph(rgb: NDArray[np.uint8], change: Floats) -> tuple[list[Ink], Ints]:
     painted = change > _SAME_PAINT
+    if (change == 0).mean() < _MIN_UNPAINTED_SHARE:
+        return _on_lossy_copy(rgb, change, painted)
     stroke = _components(painted)[painted]
     return _cluster(painted, stroke, rgb[painted], rgb[painted], change[painted])
+
+
+def _on_lossy_copy(rgb: NDArray[np.uint8], change: Floats, painted: Mask) -> tuple[list[Ink], Ints]:
+    """Give each stroke one ink, because JPEG bleeds the photograph's colours into the paint."""
+    ridge = painted & (change >= _RIDGE * ndimage.maximum_filter(change, 5))
+    stroke = _components(painted)
+    sizes = np.bincount(stroke[ridge], minlength=stroke.max() + 1)
+    ink_of = np.full(len(sizes), -1)
+    colours, stroke_at = rgb[ridge], stroke[ridge]
+    paints = np.empty((0, 3))
+    for index in np.argsort(-sizes)[: np.count_nonzero(sizes >= _MIN_LOSSY_STROKE)]:
+        own = colours[stroke_at == index]
+        paint = np.median(own, axis=0)
+        if (_distance(own, paint) > _SAME_NAME).mean() > _BLEND:
+            raise ValueError("compression has run its stroke colours together; save it as PNG")
+        if not (_distance(paints, paint) < _SAME_NAME).any():
+            paints = np.vstack([paints, paint])
+        ink_of[index] = _distance(paints, paint).argmin()
+    inks = [Ink(tuple(paint)) for paint in paints.astype(int).tolist()]
+    return inks, np.where(ridge, ink_of[stroke], -1)
 
 
 def _on_plain_layer(

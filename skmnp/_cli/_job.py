@@ -38,6 +38,22 @@ class Report:
     error: str | None = None
 
 
+@dataclass(frozen=True)
+class _Layer:
+    """A file of strokes, or a mask."""
+
+    path: Path
+    raster: Raster
+
+    def over(self, image: Raster) -> Raster:
+        if self.raster.shape != image.shape:
+            raise FileError(
+                f"{self.path}: its size is {describe(self.raster.shape)}, "
+                f"but the image's is {describe(image.shape)}"
+            )
+        return self.raster
+
+
 def run_job(job: Job, options: argparse.Namespace) -> Report:
     """Segment one image. A failure is reported, not raised."""
     report = Report()
@@ -54,14 +70,18 @@ def run_job(job: Job, options: argparse.Namespace) -> Report:
 
 def _segment(job: Job, options: argparse.Namespace, lines: list[str]) -> None:
     image = read_raster(job.image, options.max_pixels)
+    strokes, layer = (_read_layer(path, options.max_pixels) for path in (job.strokes, job.mask))
+    image = _with_channels(image, options.channel_axis, strokes or layer)
     files = {t.kind: t.file_for(job.image, is_volume=len(image.shape) == 3) for t in job.targets}
     box = None if options.box is None else _box(options.box, image.shape)
-    mask = _mask(job.mask, image, options.max_pixels)
-    marks = None if job.strokes is None else _marks(job.strokes, image, options, lines)
+    mask = _mask(layer, image)
+    marks = None if strokes is None else _marks(strokes, image, options, lines)
     params = {name: value for name in _MODEL_OPTIONS if (value := vars(options)[name]) is not None}
     model = MNPSegmenter(channel_axis=-1, **params).fit(image.pixels, marks, box=box, mask=mask)
     # Pixels that were left out count as background.
     labels = np.maximum(model.labels_, 0)
+    if not labels.any():
+        warnings.warn("no object was found; paint a stroke on it", stacklevel=1)
     for kind, file in files.items():
         with blame(file):
             _write(kind, file, image, model, labels)
@@ -82,21 +102,29 @@ def _box(edges: list[int], shape: tuple[int, ...]) -> tuple[slice, ...]:
     return (*(slice(0, n) for n in planes), rows, columns)
 
 
-def _read_layer(path: Path, image: Raster, max_pixels: int) -> Raster:
-    layer = read_raster(path, max_pixels)
-    if layer.shape != image.shape:
-        raise ValueError(
-            f"its size is {describe(layer.shape)}, but the image's is {describe(image.shape)}"
-        )
-    return layer
+def _read_layer(path: Path | None, max_pixels: int) -> _Layer | None:
+    if path is None:
+        return None
+    with blame(path):
+        return _Layer(path, read_raster(path, max_pixels))
 
 
-def _mask(path: Path | None, image: Raster, max_pixels: int) -> Mask | None:
+def _with_channels(image: Raster, axis: int | None, layer: _Layer | None) -> Raster:
+    """Reread a grey volume as an image with channels, if the option or a flat layer says so."""
+    if len(image.shape) != 3 or image.pixels.shape[-1] != 1:
+        return image
+    if axis is None and layer is not None:
+        axis = {image.shape[1:]: 0, image.shape[:-1]: -1}.get(layer.raster.shape)
+    if axis is None:
+        return image
+    return Raster(np.moveaxis(image.pixels[..., 0], axis, -1))
+
+
+def _mask(layer: _Layer | None, image: Raster) -> Mask | None:
     mask = image.visible
-    if path is not None:
-        with blame(path):
-            layer = _read_layer(path, image, max_pixels)
-        mask &= layer.visible & layer.pixels.any(axis=-1)
+    if layer is not None:
+        kept = layer.over(image)
+        mask &= kept.visible & kept.pixels.any(axis=-1)
     n_missing = np.count_nonzero(mask & ~np.isfinite(image.pixels).all(axis=-1))
     if n_missing:
         raise ValueError(
@@ -105,10 +133,9 @@ def _mask(path: Path | None, image: Raster, max_pixels: int) -> Mask | None:
     return None if mask.all() else mask
 
 
-def _marks(path: Path, image: Raster, options: argparse.Namespace, lines: list[str]) -> Ints:
-    with blame(path):
-        strokes = _read_layer(path, image, options.max_pixels)
-        marks, inks = read_marks(strokes, image, options.labels, options.unmarked)
+def _marks(layer: _Layer, image: Raster, options: argparse.Namespace, lines: list[str]) -> Ints:
+    with blame(layer.path):
+        marks, inks = read_marks(layer.over(image), image, options.labels, options.unmarked)
         if len(inks) == 1 and options.box is None:
             raise ValueError(
                 f"its only stroke colour is {next(iter(inks.values()))}; paint both object and "
@@ -117,7 +144,7 @@ def _marks(path: Path, image: Raster, options: argparse.Namespace, lines: list[s
     names = (
         f"{ink} -> {label} ({'object' if label else 'background'})" for label, ink in inks.items()
     )
-    lines.append(f"{path}: {', '.join(names)}")
+    lines.append(f"{layer.path}: {', '.join(names)}")
     return marks
 
 

@@ -42,7 +42,10 @@ class Target:
     def file_for(self, image: Path, *, is_volume: bool) -> Path:
         if not self.is_folder:
             if is_volume and self.path.suffix.lower() not in ARRAY_SUFFIXES:
-                raise ValueError(f"it is a volume, so --{self.kind} must end in .tif or .npy")
+                raise ValueError(
+                    f"it is a volume, so --{self.kind} must end in .tif or .npy; "
+                    "if one of its axes holds channels, pass --channel-axis"
+                )
             return self.path
         tag = "" if self.kind == "output" else f"-{self.kind}"
         suffix = ".tif" if is_volume or self.kind == "norm-point" else ".png"

@@ -119,6 +119,22 @@ def test_volume(capsys):
     assert "volume, so --output must end in .tif" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("axis", "name"), [(0, "c.tif"), (0, "c.npy"), (-1, "c.npy")])
+def test_channels_that_would_pass_for_planes(axis, name):
+    channels = np.moveaxis(np.dstack([IMAGE, IMAGE]), -1, axis)
+    (np.save if name.endswith(".npy") else tifffile.imwrite)(name, channels)
+    for hints in ("--strokes s.png", f"{BOX} --channel-axis {axis}"):
+        assert segment(f"{name} {hints} -o m.png") == 0
+        assert_array_equal(load("m.png"), 255 * OBJECT)
+
+
+def test_an_empty_mask_gets_a_warning(capsys):
+    save("s.png", STROKES * (STROKES == 1))
+    save("kept.png", STROKES == 1)
+    assert segment("a.png --strokes s.png --labels 1 --box 0 0 9 9 --mask kept.png -o m.png") == 0
+    assert "warning: a.png: no object was found" in capsys.readouterr().err
+
+
 def test_box_and_mask_refer_to_the_upright_image():
     exif = Image.Exif()
     exif[274] = 6

@@ -113,10 +113,19 @@ def test_crossing_soft_strokes_make_no_third_label(decode, layer):
     assert len(inks) == 2
 
 
+@pytest.mark.parametrize("suffix", [".png", ".jpg"])
 @pytest.mark.parametrize("blur", [None, 0])
-def test_strokes_on_the_photograph(decode, blur):
+def test_strokes_on_the_photograph(decode, blur, suffix):
     image = painted(Image.fromarray(PHOTO.pixels).convert("RGBA"), ["blue", "lime"], blur=blur)
-    assert_same_strokes(decode(image)[0], truth(2))
+    assert_same_strokes(decode(image.convert("RGB"), suffix=suffix)[0], truth(2))
+
+
+def test_touching_strokes_on_a_compressed_photograph(decode):
+    image = Image.fromarray(PHOTO.pixels)
+    image.paste("blue", (20, 50, 80, 56))
+    image.paste("lime", (80, 50, 140, 56))
+    with pytest.raises(ValueError, match="save it as PNG"):
+        decode(image, suffix=".jpg")
 
 
 def test_four_pixels_beside_a_long_soft_stroke(decode):
