@@ -28,7 +28,7 @@ selectors = [
     SubmodularFeatureSelector(n_features_to_select=k, connectivity=grid_to_graph(*disc.shape)),
 ]
 
-fig, axes = plt.subplots(1, 3, figsize=(11, 4.2), layout="constrained")
+fig, axes = plt.subplots(1, 3, figsize=(11, 4.6), layout="constrained")
 for ax, selector in zip(axes[1:], selectors, strict=True):
     accuracy = cross_val_score(make_pipeline(selector, LogisticRegression()), X, y).mean()
     ax.imshow(selector.fit(X, y).get_support().reshape(disc.shape), cmap="Greys")
