@@ -140,6 +140,7 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
     add(
         "--channel-axis",
         type=int,
+        choices=range(-3, 3),
         metavar="N",
         help="the axis of channels in a file that would pass for a volume: 0 for a TIFF's pages "
         "(default: the axis that the strokes lack)",

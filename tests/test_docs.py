@@ -1,4 +1,5 @@
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -47,5 +48,6 @@ def test_index_lists_every_page():
 @pytest.mark.parametrize("module", ["skmnp", "skmnp.functions", "skmnp.metrics", "skmnp.plot"])
 def test_api_page_lists_every_public_name(module):
     listed = re.findall(rf"^\| `{module}\.(\w+)` \|", text_of(ROOT / "docs" / "api.md"), re.M)
-    public = importlib.import_module(module).__all__
-    assert sorted(listed) == sorted(name for name in public if not name.startswith("_"))
+    package = importlib.import_module(module)
+    public = [name for name in package.__all__ if not inspect.ismodule(getattr(package, name))]
+    assert sorted(listed) == sorted(public)

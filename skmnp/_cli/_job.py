@@ -113,8 +113,9 @@ def _with_channels(image: Raster, axis: int | None, layer: _Layer | None) -> Ras
     """Reread a grey volume as an image with channels, if the option or a flat layer says so."""
     if len(image.shape) != 3 or image.pixels.shape[-1] != 1:
         return image
-    if axis is None and layer is not None:
-        axis = {image.shape[1:]: 0, image.shape[:-1]: -1}.get(layer.raster.shape)
+    flat = None if layer is None else layer.raster.shape
+    if axis is None and flat in (image.shape[:-1], image.shape[1:]):
+        axis = -1 if flat == image.shape[:-1] else 0
     if axis is None:
         return image
     return Raster(np.moveaxis(image.pixels[..., 0], axis, -1))
