@@ -4,13 +4,13 @@ import numbers
 import os
 from collections.abc import Set
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from skmnp._typing import Floats, Mask, Sparse
+from skmnp._typing import Floats, Mask
 
 # Compiled loops index elements and arcs with 32 bits, and need headroom for grid padding.
 MAX_ELEMENTS = 2**29
@@ -18,15 +18,6 @@ MAX_ENTRIES = 2**30 - 1
 # Requests below this many bytes are not worth asking the system about.
 _SMALL_REQUEST = 2**27
 HOLD_HINT = " To force elements into or out of the set, use include= and exclude=."
-
-
-class Triplets(NamedTuple):
-    """The entries of a matrix. Duplicates add up."""
-
-    shape: tuple[int, int]
-    rows: NDArray[np.int32]
-    columns: NDArray[np.int32]
-    values: Floats
 
 
 def check_size(n: Any, name: str = "n") -> int:
@@ -81,10 +72,11 @@ def as_floats(values: ArrayLike, name: str, *, copy: bool = False, hint: str = "
 def describe(bad: Mask, kind: str) -> str:
     """Count the marked entries and locate the first, for an error message."""
     first = np.unravel_index(np.argmax(bad), bad.shape)
-    return _count(int(bad.sum()), kind, [int(i) for i in first])
+    return count_and_locate(int(bad.sum()), kind, [int(i) for i in first])
 
 
-def _count(count: int, kind: str, first: list[int]) -> str:
+def count_and_locate(count: int, kind: str, first: list[int]) -> str:
+    """Word a count of bad values and the index of the first."""
     return f"{count} {kind} value{'s' * (count != 1)}" + (f" (first at {first})" if first else "")
 
 
@@ -121,99 +113,3 @@ def as_mask(subset: Any, n: int, name: str = "A") -> Mask:
         )
     mask[array] = True
     return mask
-
-
-def as_triplets(matrix: Any, name: str, why: str) -> Triplets:
-    """Return the entries of a dense or sparse matrix that must be non-negative because `why`."""
-    if not sp.issparse(matrix):
-        matrix = as_floats(matrix, name, hint=HOLD_HINT)
-    if matrix.ndim != 2:
-        raise ValueError(f"{name} must be a 2-D matrix, got shape {matrix.shape}.")
-    shape = (
-        check_size(matrix.shape[0], f"{name}.shape[0]"),
-        check_size(matrix.shape[1], f"{name}.shape[1]"),
-    )
-    if sp.issparse(matrix):
-        rows, columns, values = _sparse_entries(matrix, name)
-    else:
-        rows, columns = np.nonzero(matrix)
-        values = matrix[rows, columns]
-    if len(values) > MAX_ENTRIES:
-        raise ValueError(f"{name} has {len(values):,} entries; the limit is {MAX_ENTRIES:,}.")
-    entries = Triplets(
-        shape,
-        np.ascontiguousarray(rows, dtype=np.int32),
-        np.ascontiguousarray(columns, dtype=np.int32),
-        np.ascontiguousarray(values, dtype=np.float64),
-    )
-    if len(values) and not 0 <= entries.values.min() <= entries.values.max() < np.inf:
-        return _summed(entries, name, why)
-    return entries
-
-
-def as_columns(matrix: Any, name: str, why: str) -> Sparse:
-    """Return a non-negative matrix as a new CSC array without duplicates or zeros."""
-    shape, rows, columns, values = as_triplets(matrix, name, why)
-    result = sp.coo_array((values, (rows, columns)), shape=shape).tocsc()
-    result.eliminate_zeros()
-    return result
-
-
-def _summed(entries: Triplets, name: str, why: str) -> Triplets:
-    """Add up duplicates, which may cancel a negative entry, and refuse what is still wrong."""
-    shape, rows, columns, values = entries
-    with np.errstate(all="ignore"):
-        matrix = sp.coo_array((values, (rows, columns)), shape=shape).tocsr().tocoo()
-    for bad, kind, advice in (
-        (~np.isfinite(matrix.data), "NaN or infinite", "." + HOLD_HINT),
-        (matrix.data < 0, "negative", f"; {why}."),
-    ):
-        if bad.any():
-            first = [int(matrix.row[bad.argmax()]), int(matrix.col[bad.argmax()])]
-            raise ValueError(f"{name} has {_count(int(bad.sum()), kind, first)}{advice}")
-    return Triplets(shape, matrix.row.astype(np.int32), matrix.col.astype(np.int32), matrix.data)
-
-
-def _sparse_entries(matrix: Sparse, name: str) -> tuple[Any, Any, Any]:
-    """Read a sparse matrix without trusting it: SciPy's own loops do not check indices."""
-    if matrix.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, got {matrix.dtype}.")
-    try:
-        if matrix.format in ("csr", "csc"):
-            rows, columns, values = _compressed_entries(matrix)
-        else:
-            if matrix.format == "bsr":
-                matrix = matrix.copy()
-                matrix.check_format(full_check=True)
-            if matrix.format == "lil" and [*map(len, matrix.rows)] != [*map(len, matrix.data)]:
-                raise ValueError("its rows and data differ in length")
-            matrix = matrix.tocoo(copy=False)
-            rows, columns, values = matrix.row, matrix.col, matrix.data
-        if not rows.shape == columns.shape == values.shape == (len(values),):
-            raise ValueError("its indices and data differ in length")
-        for index, size in zip((rows, columns), matrix.shape, strict=True):
-            if len(index) and not 0 <= index.min() <= index.max() < size:
-                raise ValueError(f"an index is out of range for the shape {matrix.shape}")
-    except ValueError as error:
-        raise ValueError(f"{name} is a malformed sparse matrix: {error}.") from None
-    return rows, columns, values
-
-
-def _compressed_entries(matrix: Sparse) -> tuple[Any, Any, Any]:
-    by_row = matrix.format == "csr"
-    n_major, pointers = matrix.shape[0 if by_row else 1], matrix.indptr
-    if pointers.shape != (n_major + 1,) or pointers[0] != 0:
-        raise ValueError(f"indptr must have {n_major + 1} entries and start at 0")
-    counts, end = pointers[1:] - pointers[:-1], pointers[-1]
-    if counts.min(initial=0) < 0 or end > len(matrix.indices):
-        raise ValueError("indptr must not decrease, nor point past the indices")
-    major, minor = np.repeat(np.arange(n_major, dtype=np.int32), counts), matrix.indices[:end]
-    return (major, minor, matrix.data[:end]) if by_row else (minor, major, matrix.data[:end])
-
-
-def as_dense(matrix: Any, name: str) -> Floats:
-    """Return a dense or sparse matrix as a finite dense array."""
-    if sp.issparse(matrix):
-        rows, columns, values = _sparse_entries(matrix, name)
-        matrix = sp.coo_array((values, (rows, columns)), shape=matrix.shape).toarray()
-    return as_floats(matrix, name)

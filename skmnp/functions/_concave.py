@@ -10,8 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from skmnp._matrices import as_columns
 from skmnp._typing import Floats, Ints, Mask, Sparse
-from skmnp._validation import as_columns, as_floats
+from skmnp._validation import as_floats
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._group_kernel import CURVES, WHOLE_TOL, ConcaveOracle, apply_curve
 from skmnp.functions._oracle import Oracle

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skmnp._matrices import as_columns
 from skmnp._typing import Floats, Mask
-from skmnp._validation import as_columns, as_vector, describe
+from skmnp._validation import as_vector, describe
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._group_kernel import MaximumOracle
 from skmnp.functions._oracle import Oracle

@@ -10,10 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from skmnp._matrices import as_plain_csr, as_triplets
 from skmnp._typing import Floats, Ints, Mask, Sparse
-from skmnp._validation import as_triplets, check_memory
+from skmnp._validation import check_memory
 from skmnp.functions._base import SubmodularFunction
-from skmnp.functions._cut_kernel import CutOracle, cut_value, pair_arcs
+from skmnp.functions._cut_kernel import CutOracle, cut_value, find_mates, pair_arcs
 from skmnp.functions._modular import Modular
 from skmnp.functions._oracle import Oracle
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from skmnp.functions._grid import GridCut
 
 WHY_NOT_NEGATIVE = "a cut is submodular only with weights >= 0"
+# (first, heads, mates, weights), as _cut_kernel describes them.
+Arcs = tuple[Ints, Ints, Ints, Floats]
 
 
 class Cut(SubmodularFunction):
@@ -41,12 +44,8 @@ class Cut(SubmodularFunction):
     """
 
     def __init__(self, W: Any) -> None:
-        shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE)
-        if shape[0] != shape[1]:
-            raise ValueError(f"W must be square, got shape {shape}.")
-        super().__init__(shape[0])
-        check_memory(56 * len(weights) + 12 * self.n, f"A cut with {len(weights):,} weights")
-        self._arcs = pair_arcs(self.n, tails, heads, weights)
+        self._arcs = _mirrored_arcs(W) or _paired_arcs(W)
+        super().__init__(len(self._arcs[0]) - 1)
 
     @staticmethod
     def from_grid(shape: Sequence[int], weights: float | Sequence[ArrayLike] = 1.0) -> GridCut:
@@ -181,3 +180,20 @@ class Cut(SubmodularFunction):
         result, at_head = copy(self), values[heads]
         result._arcs = first, heads, mates, weights * factor(at_head[mates], at_head)
         return result
+
+
+def _mirrored_arcs(W: Any) -> Arcs | None:
+    """Return the arcs of a CSR matrix whose pattern is symmetric, which need no sorting."""
+    if (arrays := as_plain_csr(W)) is None:
+        return None
+    first, heads, weights = arrays
+    mates = find_mates(first, heads)
+    return None if mates is None else (first, heads, mates, weights)
+
+
+def _paired_arcs(W: Any) -> Arcs:
+    shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE)
+    if shape[0] != shape[1]:
+        raise ValueError(f"W must be square, got shape {shape}.")
+    check_memory(56 * len(weights) + 12 * shape[0], f"A cut with {len(weights):,} weights")
+    return pair_arcs(shape[0], tails, heads, weights)

@@ -86,6 +86,29 @@ def cut_value(const int[::1] first, const int[::1] heads, const double[::1] weig
     return total
 
 
+def find_mates(const int[::1] first, const int[::1] heads):
+    """Return the mates of checked CSR arrays, or None unless the pattern allows this short cut.
+
+    It needs sorted rows, an empty diagonal, and an entry [j, i] for each entry [i, j].
+    """
+    cdef int[::1] mates = np.empty(heads.shape[0], dtype=np.intc), cursor = np.array(first)
+    cdef int i, j, a, b
+    cdef bint paired = True
+    # The arcs to lower nodes have been paired by the time a row is reached.
+    with nogil:
+        for i in range(first.shape[0] - 1):
+            for a in range(cursor[i], first[i + 1]):
+                j = heads[a]
+                b = cursor[j]
+                paired = j > i and b < first[j + 1] and heads[b] == i
+                if not paired:
+                    break
+                mates[a], mates[b], cursor[j] = b, a, b + 1
+            if not paired:
+                break
+    return np.asarray(mates) if paired else None
+
+
 def pair_arcs(int n, const int[::1] rows, const int[::1] columns, const double[::1] values):
     """Return (first, heads, mates, weights) for checked matrix entries, in any order."""
     cdef int[::1] bucket = np.zeros(n + 2, dtype=np.intc)

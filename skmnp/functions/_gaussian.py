@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from skmnp._matrices import as_dense
 from skmnp._typing import Floats, Mask
-from skmnp._validation import as_dense, check_memory
+from skmnp._validation import check_memory
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._logdet_kernel import LogDetOracle
 from skmnp.functions._oracle import Oracle, SumOracle
