@@ -10,10 +10,10 @@ from skmnp.energies._draft import DISTANCE_WEIGHT, NEAR, Draft, Tools, finite_me
 from skmnp.energies._marks import UNMARKED
 from skmnp.energies._sketch import Sketch, Window
 
-# How often the colours are learnt.
-N_ROUNDS = 4
+# The weight of position in each round. It gives way as the colours become known.
+POSITION_WEIGHTS = (1.0, 0.75, 0.5)
 # The background is learnt from a margin around the box, of this share of its sides.
-MARGIN = 0.125
+MARGIN = 0.07
 # The object costs its radius less RADIUS (1 at the middle of a side), and
 # -DEPTH_WEIGHT * log(SHALLOW + its relative geodesic distance from the outside).
 RADIUS, DEPTH_WEIGHT, SHALLOW = 0.8, 1.0, 0.1
@@ -39,6 +39,7 @@ class BoxDraft(Draft):
         super().__init__(sketch, tools)
         self._outside = (sketch.share(inside) < 0.5) & sketch.usable
         self._inside = sketch.usable & ~self._outside
+        self._radius = self._find_radius()
         self._ground = self._outside.copy()
         if (self._outside & self._border).sum() <= LEAST_BORDER * self._border.sum():
             self._ground |= self._border
@@ -48,43 +49,42 @@ class BoxDraft(Draft):
         self._place()
         self.labels = self._first_guess(marked)
         known = np.where(self._depth < FIRST_GROUND, 0, np.where(self.labels == 1, 1, UNMARKED))
-        for _ in range(N_ROUNDS):
-            # With no marks of the object, how well colours separate is not known.
-            appearance = replace(self._relearn(known, marked), trust=1.0)
-            self._colour = appearance.costs(self._tools.cells)
+        for weight in POSITION_WEIGHTS:
+            self._place(weight)
+            self._colour = _trusted(self._learn_cells(known, marked)).costs(self._tools.cells)
             self._cut()
             known = self.labels
-        return appearance
+        return _trusted(self._learn_pixels(known, marked))
 
     def _first_guess(self, marked: list[Ints]) -> Ints:
         """Return the cells of the box that look least like the outside, and lie deepest."""
         open_ = self._inside & ~self._ground
-        ground = self._pixels(self._ground)
-        if not open_.any() or not len(ground):
+        if not (open_ & self._sampled).any() or not (self._ground & self._sampled).any():
             return self._inside.astype(np.intp)
-        model = self._tools.learn([ground, self._pixels(open_)])
+        model = self._learn_cells(open_.astype(np.intp), marked)
         logs = model.log_likelihood(self._tools.cells)
         likeness = logs[0] if model.classifier is None else logs[0] - logs[1]
         likeness = likeness - FIRST_DEPTH_WEIGHT * np.log(self._depth + SHALLOW)
-        return (open_ & (likeness <= np.quantile(likeness[open_], FIRST_FILL))).astype(np.intp)
+        unlike = likeness <= np.quantile(likeness[open_], FIRST_FILL)
+        return np.asarray(open_ & unlike, dtype=np.intp)
 
     def _read(self, marked: list[Ints]) -> None:
         super()._read(marked)
         self._held[self._outside & (self._held == UNMARKED)] = 0
 
-    def _place(self) -> None:
+    def _place(self, weight: float = POSITION_WEIGHTS[-1]) -> None:
         depth, _ = self._path("ground", self._ground)
         unit = finite_mean(depth[self._inside])
         self._depth = depth = np.where(np.isfinite(depth), depth / unit, 1.0)
         self.position = np.zeros((2, self.sketch.n))
-        self.position[1] = self._radius() - RADIUS - DEPTH_WEIGHT * np.log(depth + SHALLOW)
+        self.position[1] = weight * (self._radius - RADIUS - DEPTH_WEIGHT * np.log(depth + SHALLOW))
         for k, seeds in enumerate(self._seeds & self._inside):
             if seeds.any():
                 # A stroke draws in the cells that are nearer to it than to the outside.
                 distance = np.minimum(self._path(k, seeds)[0] / unit, depth)
                 self.position[k] += DISTANCE_WEIGHT * np.log((distance + NEAR) / (depth + NEAR))
 
-    def _radius(self) -> Floats:
+    def _find_radius(self) -> Floats:
         index = np.indices(self.sketch.shape).reshape(-1, self.sketch.n)
         within = index[:, self._inside] if self._inside.any() else index
         low, high = within.min(axis=1, keepdims=True), within.max(axis=1, keepdims=True)
@@ -106,3 +106,8 @@ def surroundings(inside: Mask) -> Window:
         margin = max(round(MARGIN * (used[-1] + 1 - used[0])), 2)
         window.append(slice(max(used[0] - margin, 0), min(used[-1] + 1 + margin, side)))
     return tuple(window)
+
+
+def _trusted(appearance: Appearance) -> Appearance:
+    """With no marks of the object, nothing tells how well its colours set it apart."""
+    return replace(appearance, trust=1.0)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from skmnp._typing import Floats, Ints, Mask
-from skmnp.energies._appearance import Appearance, thin
+from skmnp.energies._appearance import Appearance, fit_appearance, thin
 from skmnp.energies._geodesic import Network
 from skmnp.energies._marks import UNMARKED
 from skmnp.energies._palette import Image
@@ -29,6 +29,8 @@ DISTANCE_WEIGHT, NEAR = 2.0, 0.04
 # At full resolution a class costs a nat for each cell, up to LEEWAY, by which it leaves its drafted
 # region, plus this share of the draft's cost of position.
 LEEWAY, POSITION_SHARE = 3.0, 0.5
+# How many of a class's marks its sample keeps, however small the drafted region is.
+LEAST_MARKS = 50
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Tools:
     """
 
     learn: Callable[[list[Ints]], Appearance]
+    has_classifier: bool
     cells: Image
     solve: Callable[..., Any]
     smoothness: float
@@ -68,10 +71,11 @@ class Draft(ABC):
         self._pairwise: SubmodularFunction = self._edges
         self._paths: dict[Any, tuple[Mask, Floats, Ints]] = {}
         self._result = None
+        self._first: tuple[Ints, Floats] | None = None
 
     @abstractmethod
     def fit(self, marked: list[Ints]) -> Appearance:
-        """Draft the image, and return the appearance that was learnt on the way."""
+        """Draft the image, and return the appearance of its pixels."""
 
     @abstractmethod
     def _place(self) -> None:
@@ -79,9 +83,13 @@ class Draft(ABC):
 
     def redraw(self, marked: list[Ints]) -> None:
         """Draft again for new marks, with the colours as they are."""
+        self._first = self._first or (self.labels, self.position)
+        labels, position = self._first
         self._read(marked)
         self._place()
         self._cut()
+        # A correction stays local, and the full cut mends its flow only where labels changed.
+        self.position = np.where(self.labels == labels, position, self.position)
 
     def costs(self) -> Floats:
         """Return what each class costs at full resolution for its position, on the cells."""
@@ -95,18 +103,23 @@ class Draft(ABC):
         self._seeds = counts > 0
         self._held = np.where(self._seeds.any(axis=0), counts.argmax(axis=0), UNMARKED)
 
-    def _pixels(self, region: Mask) -> Ints:
-        return self._centres[region & self._sampled]
+    def _learn_pixels(self, labels: Ints, marked: list[Ints]) -> Appearance:
+        """Learn the pixels in the middle of each class's cells, and the marked ones."""
+        regions = [self._centres[(labels == k) & self._sampled] for k in range(len(marked))]
+        return self._tools.learn(list(map(_with_marks, regions, marked)))
 
-    def _relearn(self, labels: Ints, marked: list[Ints]) -> Appearance:
-        """Learn the colours of the drafted regions. Marks keep a say: they may be on thin parts."""
-        regions = [thin(self._pixels(labels == k)) for k in range(len(marked))]
-        return self._tools.learn(
-            [
-                np.concatenate([region, thin(own, max(len(region) // 10, 50))])
-                for region, own in zip(regions, marked, strict=True)
-            ]
-        )
+    def _learn_cells(self, labels: Ints, marked: list[Ints]) -> Appearance:
+        """Learn each class's cells, which are less noisy than its pixels.
+
+        A classifier learns pixels all the same: strokes may touch too few cells to fit one.
+        """
+        if self._tools.has_classifier:
+            return self._learn_pixels(labels, marked)
+        samples = []
+        for k, seeds in enumerate(self._seeds):
+            region = np.flatnonzero((labels == k) & self.sketch.usable)
+            samples.append(self._tools.cells[:, _with_marks(region, np.flatnonzero(seeds))])
+        return fit_appearance(samples, np.arange(len(samples)))
 
     def _path(self, name: Any, seeds: Mask) -> tuple[Floats, Ints]:
         """Return the geodesics from the seeds, which are known if those have not changed."""
@@ -124,3 +137,9 @@ def finite_mean(values: Floats) -> float:
     """Return the mean of the finite values, as a unit: it is never 0."""
     finite = values[np.isfinite(values)]
     return float(finite.mean()) if finite.any() else 1.0
+
+
+def _with_marks(region: Ints, marks: Ints) -> Ints:
+    """Return a sample of a region in which marks keep a say, since they may be on thin parts."""
+    region = thin(region)
+    return np.concatenate([region, thin(marks, max(len(region) // 10, LEAST_MARKS))])

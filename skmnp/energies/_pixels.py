@@ -15,7 +15,7 @@ from skmnp.functions._grid import edge_ends
 
 # An edge of contrast c weighs EDGE_WEIGHT * smoothness / (1 + SHARPNESS * c), with c 1 on average.
 # Weights grow with the root of a large image's width, whose outlines are blurred over more pixels.
-EDGE_WEIGHT, SHARPNESS = 3.0, 2.0
+EDGE_WEIGHT, SHARPNESS = 2.0, 2.0
 # SLIC's balance of space against features that it has scaled to the range from 0 to 1.
 COMPACTNESS = 0.15
 

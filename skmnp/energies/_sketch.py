@@ -87,12 +87,16 @@ class Sketch:
                 depth = np.minimum(depth, np.minimum(index, self.shape[axis] - 1 - index))
         return depth.ravel()
 
+    def blur(self, values: NDArray[Any], width: int) -> NDArray[Any]:
+        """Return the mean of the values over a cube of cells around each cell."""
+        return np.asarray(ndimage.uniform_filter(values.reshape(self.shape), width).ravel())
+
     def salience(self, adaptation: float) -> Floats:
         """Return `contrast`, partly relative to the mean nearby, so that texture counts less."""
         ends = np.concatenate([self.tails, self.heads])
         total = np.bincount(ends, np.tile(self.contrast, 2), self.n)
         mean = total / np.maximum(np.bincount(ends, minlength=self.n), 1)
-        nearby = ndimage.uniform_filter(mean.reshape(self.shape), SURROUNDINGS).ravel()
+        nearby = self.blur(mean, SURROUNDINGS)
         nearby = (nearby.take(self.tails) + nearby.take(self.heads)) / 2
         return np.asarray(self.contrast / (1 - adaptation + adaptation * nearby))
 

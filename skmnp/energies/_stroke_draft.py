@@ -10,11 +10,12 @@ from skmnp.energies._palette import Singles
 
 # How often the colours are learnt again.
 N_ROUNDS = 2
-# The length that a geodesic step gains for its change of class probabilities.
-CLASS_STEP = 2.0
+# The length that a geodesic step gains for its change of class probabilities, which are first
+# blurred over so many cells.
+CLASS_STEP, BLUR_WIDTH = 2.0, 3
 # The border counts as background that lies this far off, relative to the objects' mean distance,
 # except where the colours speak against that with more than this probability.
-BORDER_DISTANCE, BORDER_DOUBT = 0.3, 0.9
+BORDER_DISTANCE, BORDER_DOUBT = 0.5, 0.7
 # The ratio of two distances from the border at which one counts as much nearer.
 MUCH_NEARER = 0.5
 # What an object's cell pays if the next one on the way to the object's marks is background.
@@ -33,20 +34,25 @@ class StrokeDraft(Draft):
     def fit(self, marked: list[Ints]) -> Appearance:
         self._read(marked)
         self._background = self._outermost()
+        known = self._held
         if not len(marked[0]):
-            marked = [self._pixels(self._border & (self._held == UNMARKED)), *marked[1:]]
-        appearance = self._tools.learn(marked)
+            known = np.where(self._border & (known == UNMARKED), 0, known)
+        if self._tools.has_classifier and len(marked[0]):
+            appearance = self._tools.learn(marked)
+        else:
+            appearance = self._learn_cells(known, marked)
         surprise = appearance.surprise(self._tools.cells)
         self._colour = appearance.weigh(surprise)
         self._follow(posterior(surprise), appearance.trust)
         self._place()
         self._cut()
-        # The user's classifier learns from the user's marks alone.
-        for _ in range(N_ROUNDS if appearance.classifier is None else 0):
-            appearance = self._relearn(self.labels, marked)
-            self._colour = appearance.costs(self._tools.cells)
+        if self._tools.has_classifier:
+            # The user's classifier learns from the user's marks alone.
+            return appearance
+        for _ in range(N_ROUNDS):
+            self._colour = self._learn_cells(self.labels, marked).costs(self._tools.cells)
             self._cut()
-        return appearance
+        return self._learn_pixels(self.labels, marked)
 
     def _outermost(self) -> int:
         """Return the background: class 0, unless other marks lie much nearer to the border."""
@@ -59,9 +65,11 @@ class StrokeDraft(Draft):
     def _follow(self, probability: Singles, trust: float) -> None:
         """Let paths avoid a change of class, as far as the colours can be trusted."""
         tails, heads = self.sketch.tails, self.sketch.heads
-        change = sum(np.abs(row.take(tails) - row.take(heads)) for row in probability)
+        # Unblurred, noise would lengthen every path, and let the border into an object.
+        rows = [self.sketch.blur(row, BLUR_WIDTH) for row in probability]
+        change = sum(np.abs(row.take(tails) - row.take(heads)) for row in rows)
         self._steps = self._steps + CLASS_STEP * trust * change
-        self._frame = self._border & (trust * (1 - probability[self._background]) < BORDER_DOUBT)
+        self._frame = self._border & (trust * (1 - rows[self._background]) < BORDER_DOUBT)
 
     def _place(self) -> None:
         paths = [self._path(k, seeds) for k, seeds in enumerate(self._seeds)]

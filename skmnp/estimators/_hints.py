@@ -32,10 +32,9 @@ def by_image(X: Any, **hints: Any) -> list[tuple[Any, ...]]:
     return list(zip(X, *columns, strict=True))
 
 
-def read_scene(
-    model: Any, X: Any, y: Any, box: Any, unary: Any, mask: Any, fitted: Scene | None = None
-) -> Scene:
+def read_scene(model: Any, arguments: tuple[Any, ...], fitted: Scene | None = None) -> Scene:
     """Read everything but the marks. `fitted` is the scene that `model` learnt from, if any."""
+    X, y, box, unary, mask = arguments
     layer = _first_layer(y, unary, mask)
     if _is_table(X, layer, model.image_shape, fitted):
         X = validate_data(model, X, reset=fitted is None, ensure_all_finite=False)
@@ -60,7 +59,7 @@ def add_marks(
 ) -> tuple[list[Scene], NDArray[Any]]:
     """Return the scenes with their marks, and the classes that they share."""
     found = {
-        index: read_marks(scene.layer(y, "y").ravel(), unlabeled, allow_one_class=True)
+        index: read_marks(scene.layer(y, "y").ravel(), unlabeled, allow_one_class=_has_more(scene))
         for index, (scene, y) in enumerate(zip(scenes, ys, strict=True))
         if y is not None
     }
@@ -114,7 +113,9 @@ def check_unary_classes(scene: Scene, n_classes: int) -> None:
         )
 
 
-def paint_classes(scene: Scene, classes: NDArray[Any], indices: Ints, unlabeled: Any) -> Any:
+def paint_classes(
+    scene: Scene, classes: NDArray[Any], indices: Ints, unlabeled: Any
+) -> NDArray[Any]:
     """Return each pixel's class in the user's shape, and `unlabeled` off the mask."""
     labels = classes.take(indices).reshape(scene.sample_shape)
     if scene.mask is None:
@@ -157,6 +158,11 @@ def _find_channels(
     if box is not None:
         return _scene.guess_channel_axis(shape, _scene.box_ndim(box))
     return _scene.guess_channel_axis(shape, len(spacing) if np.ndim(spacing) == 1 else None)
+
+
+def _has_more(scene: Scene) -> bool:
+    """Tell whether something besides the marks can supply a class: a border, or costs."""
+    return scene.spacing is not None or scene.unary is not None
 
 
 def _complete(seen: NDArray[Any] | None, scenes: list[Scene], unlabeled: object) -> NDArray[Any]:

@@ -208,7 +208,7 @@ def read_unary(unary: Any, scene: Scene, mask: Mask | None) -> Floats:
             f"unary has shape {unary.shape}, but the pixels of X have shape {scene.sample_shape}; "
             "it needs a last axis with the cost of each of 2 or more classes."
         )
-    costs = unary.reshape(-1, unary.shape[-1]).T.copy()
+    costs: Floats = unary.reshape(-1, unary.shape[-1]).T.copy()
     if mask is not None:
         costs[:, ~mask.ravel()] = 0
     bad = ~np.isfinite(costs.min(axis=0)).reshape(scene.sample_shape)
@@ -224,7 +224,7 @@ def check_finite(scene: Scene) -> None:
     """Refuse NaN and infinity among the pixels in use."""
     if scene.image.dtype.kind != "f":
         return
-    bad = ~np.isfinite(scene.image).all(axis=0)
+    bad = np.asarray(~np.isfinite(scene.image).all(axis=0))
     if scene.mask is not None:
         bad &= scene.mask
     if bad.any():

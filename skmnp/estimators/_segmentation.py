@@ -125,7 +125,7 @@ class Segmentation:
     def _split(self) -> list[Ints]:
         """Return pixels of two classes, told apart by their main feature alone."""
         if self.scene.spacing is None:
-            pixels = np.flatnonzero(self._usable())
+            pixels: Ints = np.flatnonzero(self._usable())
             values, outer = self._features[0, pixels], np.ones(len(pixels), dtype=bool)
         else:
             sketch = self._sketch()
@@ -142,11 +142,12 @@ class Segmentation:
 
     def _tools(self, sketch: Sketch) -> Tools:
         settings = self._settings
-        cells = sketch.features if settings.estimator is None else sketch.mean(self.scene.image)
+        has_classifier = settings.estimator is not None
+        cells = sketch.mean(self.scene.image) if has_classifier else sketch.features
         solve = partial(solve_labels, solver=DRAFT_SOLVER)
         # A bound method would tie this object and its draft into a cycle, and delay freeing both.
         learn = partial(_learn, self._values, self._classes, settings.estimator)
-        return Tools(learn, cells, solve, settings.smoothness, settings.locality)
+        return Tools(learn, has_classifier, cells, solve, settings.smoothness, settings.locality)
 
     def _learn(self, pixels: list[Ints]) -> Appearance:
         return _learn(self._values, self._classes, self._settings.estimator, pixels)
@@ -162,7 +163,7 @@ def label_rows(rows: Scene, fitted: Scene, labels: Ints, looks: Looks, smoothnes
     known = np.arange(len(labels)) if fitted.mask is None else np.flatnonzero(fitted.mask)
     points, labels = fitted.pixels.T[known], labels[known]
     queries = rows.pixels.T if rows.mask is None else np.where(rows.mask, rows.pixels, 0).T
-    costs = rows.unary
+    costs: Any = rows.unary
     if costs is None:
         costs = looks.costs(rows, looks.palette.features(rows.image, rows.mask))
     weights = neighbour_weights(points, queries, N_NEIGHBORS)

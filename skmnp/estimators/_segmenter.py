@@ -12,6 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skmnp._typing import Mask
+from skmnp.energies._marks import is_labelled
 from skmnp.energies._pixels import is_batch, nearest_level_set
 from skmnp.estimators import _hints, _scene
 from skmnp.estimators._base import EnergyEstimator, check_weight
@@ -157,7 +158,7 @@ class MNPSegmenter(EnergyEstimator):
         """
         self._check_params()
         rows = _hints.by_image(X, y=y, box=box, unary=unary, mask=mask)
-        scenes = [_hints.read_scene(self, *row) for row in rows]
+        scenes = [_hints.read_scene(self, row) for row in rows]
         scenes, classes = _hints.add_marks(scenes, [row[1] for row in rows], self.unlabeled)
         self.n_features_in_ = len(scenes[0].image)
         for scene in scenes:
@@ -191,7 +192,7 @@ class MNPSegmenter(EnergyEstimator):
         check_is_fitted(self, "labels_")
         fitted = Scene(**self._singles()[0]._scene)
         rows = _hints.by_image(X, y=None, box=box, unary=unary, mask=mask)
-        scenes = [_hints.read_scene(self, *row, fitted=fitted) for row in rows]
+        scenes = [_hints.read_scene(self, row, fitted) for row in rows]
         if not is_batch(X):
             return self._predict_scene(scenes[0])
         return self._parallel()(delayed(self._predict_scene)(scene) for scene in scenes)
@@ -205,7 +206,9 @@ class MNPSegmenter(EnergyEstimator):
             y = np.asarray(y).ravel()
         if mask is not None:
             y = _hints.leave_out(y, predicted, self.unlabeled)
-        return iou_score(y, predicted, background=self.classes_[0], unlabeled=self.unlabeled)
+        # Where fit read the marker as a class, it is one here too.
+        marker = self.unlabeled if is_labelled(self.classes_, self.unlabeled).all() else None
+        return iou_score(y, predicted, background=self.classes_[0], unlabeled=marker)
 
     def refine(self, y: ArrayLike) -> Self:
         """Add marks to the fitted image, and update `labels_` and the energy.
@@ -358,8 +361,9 @@ class MNPSegmenter(EnergyEstimator):
         self._check_scene(scene, len(self.classes_))
         looks, settings = Looks.from_state(self._looks), Settings(**self._settings)
         if scene.spacing is None:
-            fitted = Scene(**self._scene)
-            indices = label_rows(scene, fitted, self._indices, looks, settings.smoothness)
+            first = self._singles()[0]
+            fitted = Scene(**first._scene)
+            indices = label_rows(scene, fitted, first._indices, looks, settings.smoothness)
         else:
             if scene.unary is None:
                 looks.check_units(scene)

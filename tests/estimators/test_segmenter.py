@@ -115,6 +115,15 @@ def test_a_large_image_is_cut_at_full_resolution():
     assert iou_score(truth, MNPSegmenter().fit_predict(photograph(truth), marks)) > 0.995
 
 
+def test_a_noisy_object_runs_from_border_to_border():
+    rows, columns = np.indices((300, 400))
+    truth = abs(rows - 150 - 80 * np.sin(columns / 50)) < 25
+    marks = np.full(truth.shape, -1)
+    marks[145:155, 152:162], marks[10:14, 50:350] = 1, 0
+    image = np.random.default_rng(0).normal(truth, 0.4)
+    assert iou_score(truth, MNPSegmenter().fit_predict(image, marks)) > 0.95
+
+
 def test_a_box_cuts_a_coin_out_of_a_photograph():
     coin = data.coins()[150:230, 300:384]
     expected = ndimage.binary_opening(ndimage.binary_fill_holes(coin > 100), iterations=3)
@@ -240,6 +249,15 @@ def test_refine_takes_a_whole_object_and_gives_it_back(params):
         assert iou_score(expected, model.refine(stroke).labels_) > 0.85
         assert_array_equal(model.result_.minimizer, minimize(model.energy_).minimizer)
         assert_array_equal(model.norm_point_ < 0, model.labels_ == 1)
+
+
+def test_a_stroke_that_agrees_changes_the_energy_nowhere_else():
+    model = MNPSegmenter().fit(IMAGE, MARKS)
+    before = model.energy_.greedy(np.arange(MARKS.size)).reshape(SHAPE)
+    stroke = np.full(SHAPE, -1)
+    stroke[30, 35:45] = 0
+    after = model.refine(stroke).energy_.greedy(np.arange(MARKS.size)).reshape(SHAPE)
+    assert_array_equal(after[stroke < 0], before[stroke < 0])
 
 
 def test_refine_corrects_a_box():

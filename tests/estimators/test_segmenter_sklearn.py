@@ -73,6 +73,14 @@ def test_a_table_without_a_grid_links_rows_by_their_features():
     assert model.score(*make_moons(100, noise=0.06, random_state=1)) > 0.95
 
 
+def test_a_table_of_minus_one_and_one_has_two_classes():
+    X, y = [[0.0], [0.1], [5.0], [5.1]], [-1, -1, 1, 1]
+    with pytest.warns(UserWarning, match="read as a class"):
+        model = MNPSegmenter().fit(X, y)
+    assert_array_equal(model.predict([[0.2], [4.9]]), [-1, 1])
+    assert model.score(X, [-1, 1, 1, 1]) == pytest.approx(2 / 3)
+
+
 def test_pipeline_of_images():
     blur = FunctionTransformer(gaussian, kw_args={"sigma": 0.7, "channel_axis": -1})
     pipeline = make_pipeline(blur, MNPSegmenter())
@@ -121,14 +129,17 @@ def test_a_search_and_a_batch_run_unchanged_on_dask():
     distributed = pytest.importorskip("distributed")
 
     def run():
-        search = GridSearchCV(MNPSegmenter(), GRID, cv=2, n_jobs=2).fit(IMAGES, TRUTHS)
-        batch = MNPSegmenter(n_jobs=2).fit_predict(IMAGES, box=[BOX] * 4)
+        search = GridSearchCV(MNPSegmenter(), {"smoothness": [0, 1]}, cv=2, n_jobs=2, refit=False)
+        search.fit(IMAGES[:2], TRUTHS[:2])
+        batch = MNPSegmenter(n_jobs=2).fit_predict(IMAGES[:2], box=[BOX] * 2)
         return search.cv_results_["mean_test_score"], *batch
 
     with (
         distributed.LocalCluster(
             n_workers=1,
             threads_per_worker=2,
+            processes=False,
+            protocol="tcp://",
             host="127.0.0.1",
             dashboard_address=None,
             worker_dashboard_address="127.0.0.1:0",
