@@ -3,6 +3,7 @@
 import argparse
 import io
 import math
+import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -36,8 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 on success, 1 if any file failed, 2 for a wrong command, and 130
-        after an interrupt.
+        The exit status: 0 on success, 1 if any file failed, 2 for a wrong command, 130 after an
+        interrupt, and 141 if standard output was closed.
 
     Examples
     --------
@@ -59,6 +60,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("skmnp: interrupted", file=sys.stderr)
         return 130
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        return 141
 
 
 def _run(options: argparse.Namespace) -> int:

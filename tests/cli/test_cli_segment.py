@@ -243,6 +243,15 @@ def test_interrupted_write_leaves_the_old_file():
     assert snapshot() == before
 
 
+def test_closed_pipe_stops_quietly(monkeypatch, capsys):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w", buffering=1) as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert segment(f"a.png {BOX} -o m.png") == 141
+    assert capsys.readouterr().err == ""
+
+
 def test_module_returns_the_status_on_an_ascii_console():
     save("猫.png", IMAGE)
     command = [sys.executable, "-m", "skmnp", "segment", "猫.png", "missing.png", "-o", "out"]
