@@ -16,8 +16,8 @@ from skmnp.estimators._segmenter import MNPSegmenter
 # Model-labelled strokes on `skimage.data.coffee`: for each label, lines through (x, y) points.
 _STROKES = {
     0: [
-        [(40, 370), (35, 120), (70, 25), (150, 30)],
-        [(430, 25), (560, 40), (560, 360), (450, 375)],
+        [(190, 390), (115, 350), (45, 280), (35, 120), (70, 25), (150, 30)],
+        [(430, 25), (560, 40), (555, 290), (430, 350), (370, 390)],
     ],
     1: [
         [(290, 35), (290, 150), (270, 270), (270, 365)],
