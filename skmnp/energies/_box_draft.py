@@ -6,7 +6,7 @@ import numpy as np
 
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.energies._appearance import Appearance
-from skmnp.energies._draft import DISTANCE_WEIGHT, NEAR, Draft, Tools, finite_mean
+from skmnp.energies._draft import NEAR, Draft, Tools, finite_mean
 from skmnp.energies._marks import UNMARKED
 from skmnp.energies._sketch import Sketch, Window
 
@@ -17,6 +17,8 @@ MARGIN = 0.07
 # The object costs its radius less RADIUS (1 at the middle of a side), and
 # -DEPTH_WEIGHT * log(SHALLOW + its relative geodesic distance from the outside).
 RADIUS, DEPTH_WEIGHT, SHALLOW = 0.8, 1.0, 0.1
+# The weight of the log ratio of the geodesic distances to a stroke and to the outside.
+STROKE_WEIGHT = 1.0
 # The share of a box that the object is first taken to fill, and the least that it may shrink to.
 FIRST_FILL, LEAST_FILL = 0.5, 0.1
 # For the first guess, the nats of likeness to the outside that a unit of log depth makes up for,
@@ -59,7 +61,7 @@ class BoxDraft(Draft):
     def _first_guess(self, marked: list[Ints]) -> Ints:
         """Return the cells of the box that look least like the outside, and lie deepest."""
         open_ = self._inside & ~self._ground
-        if not (open_ & self._sampled).any() or not (self._ground & self._sampled).any():
+        if not open_.any() or not self._ground.any():
             return self._inside.astype(np.intp)
         model = self._learn_cells(open_.astype(np.intp), marked)
         logs = model.log_likelihood(self._tools.cells)
@@ -82,7 +84,7 @@ class BoxDraft(Draft):
             if seeds.any():
                 # A stroke draws in the cells that are nearer to it than to the outside.
                 distance = np.minimum(self._path(k, seeds)[0] / unit, depth)
-                self.position[k] += DISTANCE_WEIGHT * np.log((distance + NEAR) / (depth + NEAR))
+                self.position[k] += STROKE_WEIGHT * np.log((distance + NEAR) / (depth + NEAR))
 
     def _find_radius(self) -> Floats:
         index = np.indices(self.sketch.shape).reshape(-1, self.sketch.n)

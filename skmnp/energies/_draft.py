@@ -61,7 +61,7 @@ class Draft(ABC):
 
     def __init__(self, sketch: Sketch, tools: Tools) -> None:
         self.sketch, self._tools = sketch, tools
-        self._centres, self._sampled = sketch.centres()
+        self._centres = sketch.centres()
         self._border = (sketch.depth() == 0) & sketch.usable
         salience = sketch.salience(self.adaptation)
         self._network = Network(sketch.n, *np.array([sketch.tails, sketch.heads], dtype=np.intc))
@@ -88,6 +88,10 @@ class Draft(ABC):
         self._read(marked)
         self._place()
         self._cut()
+        for k, seeds in enumerate(self._seeds):
+            gained = (self.labels == k) & (labels != k)
+            stray = gained & ~self.sketch.reached(gained | seeds, seeds)
+            self.labels[stray] = labels[stray]
         # A correction stays local, and the full cut mends its flow only where labels changed.
         self.position = np.where(self.labels == labels, position, self.position)
 
@@ -105,7 +109,7 @@ class Draft(ABC):
 
     def _learn_pixels(self, labels: Ints, marked: list[Ints]) -> Appearance:
         """Learn the pixels in the middle of each class's cells, and the marked ones."""
-        regions = [self._centres[(labels == k) & self._sampled] for k in range(len(marked))]
+        regions = [self._centres[(labels == k) & self.sketch.usable] for k in range(len(marked))]
         return self._tools.learn(list(map(_with_marks, regions, marked)))
 
     def _learn_cells(self, labels: Ints, marked: list[Ints]) -> Appearance:

@@ -65,18 +65,20 @@ class Sketch:
 
     def count(self, pixels: Ints) -> Ints:
         """Return how many of these pixels, given by flat index, lie in each cell."""
-        position = np.unravel_index(pixels, self.image_shape)
-        cells = sum(owners[index] for owners, index in zip(self._owners, position, strict=True))
-        return np.bincount(np.minimum(cells, self.n), minlength=self.n + 1)[:-1]
+        return np.bincount(self._cells_of(pixels), minlength=self.n + 1)[:-1]
 
-    def centres(self) -> tuple[Ints, Mask]:
-        """Return the flat index of the pixel in the middle of each cell, and if it is usable."""
+    def centres(self) -> Ints:
+        """Return the flat index of each cell's middle pixel, or else of one on the mask."""
         middles = [
             part.start + (2 * np.arange(count) + 1) * (part.stop - part.start) // (2 * count)
             for part, count in zip(self.window, self.shape, strict=True)
         ]
         centres = np.ravel(np.ravel_multi_index(np.ix_(*middles), self.image_shape))
-        return centres, self.usable if self._mask is None else self._mask.ravel()[centres]
+        if self._mask is None:
+            return centres
+        pixels, others = np.flatnonzero(self._mask), np.zeros(self.n + 1, dtype=np.intp)
+        np.maximum.at(others, self._cells_of(pixels), pixels)
+        return np.where(self._mask.ravel()[centres], centres, others[:-1])
 
     def depth(self) -> Floats:
         """Return each cell's distance from the border, in cells. A thin slab's faces are none."""
@@ -121,6 +123,11 @@ class Sketch:
         parts, count = ndimage.label(region.reshape(self.shape), corners_too)
         seeded = np.bincount(parts.ravel()[seeds & region], minlength=count + 1) > 0
         return np.asarray(seeded[parts.ravel()])
+
+    def _cells_of(self, pixels: Ints) -> Ints:
+        position = np.unravel_index(pixels, self.image_shape)
+        cells = sum(owners[index] for owners, index in zip(self._owners, position, strict=True))
+        return np.asarray(np.minimum(cells, self.n))
 
     def _find_owners(self) -> list[Ints]:
         """Return each axis's part in the index of a pixel's cell: n, if it is off the window."""

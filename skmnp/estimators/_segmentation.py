@@ -129,8 +129,8 @@ class Segmentation:
             values, outer = self._features[0, pixels], np.ones(len(pixels), dtype=bool)
         else:
             sketch = self._sketch()
-            pixels, kept = sketch.centres()
-            pixels, values = pixels[kept], sketch.features[0, kept]
+            kept = sketch.usable
+            pixels, values = sketch.centres()[kept], sketch.features[0, kept]
             outer = sketch.depth()[kept] == sketch.depth()[kept].min()
         chosen = _pixels.split_in_two(values, outer)
         return [pixels[~chosen], pixels[chosen], *self._marked[2:]]
@@ -170,4 +170,4 @@ def label_rows(rows: Scene, fitted: Scene, labels: Ints, looks: Looks, smoothnes
     votes = TABLE_WEIGHT * smoothness * weights @ np.eye(len(costs))[labels]
     nearest = weights.argmax(axis=1)
     is_known = (points[nearest] == queries).all(axis=1) & (rows.unary is None)
-    return np.where(is_known, labels[nearest], (costs.T - votes).argmin(axis=1))
+    return np.asarray(np.where(is_known, labels[nearest], (costs.T - votes).argmin(axis=1)))

@@ -90,6 +90,13 @@ def test_pixels_off_the_mask_have_no_say(params, hints):
     assert model.score(holed, np.maximum(model.labels_, 0), mask=mask) == 1
 
 
+@pytest.mark.parametrize("hints", [{"box": (0, 100, 400, 300)}, {}])
+def test_a_mask_of_one_row_of_a_large_image(hints):
+    truth, mask = np.zeros((2, 400, 400), dtype=bool)
+    truth[:, 150:250], mask[0] = True, True
+    assert_array_equal(fit_predict(truth, mask=mask, **hints)[0], truth[0])
+
+
 def test_marks_off_the_mask_have_no_say():
     visible = np.where(MARKS == 1, -1, MARKS)
     expected = fit_predict(IMAGE, visible, mask=MARKS != 1)
