@@ -150,7 +150,9 @@ def test_a_search_and_a_batch_run_unchanged_on_dask():
     ):
         remote = run()
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 1
-    for found, expected in zip(remote, run(), strict=True):
+    with joblib.parallel_config(backend="sequential"):
+        local = run()
+    for found, expected in zip(remote, local, strict=True):
         assert_array_equal(found, expected)
 
 
