@@ -168,15 +168,17 @@ cdef class Engine(Blocks):
     cdef bint try_to_settle(self, Block* block) noexcept nogil:
         """Settle a block whose x has reached its levels, as nearly as rounding allows."""
         cdef double tolerance = LEVEL_TOL * sqrt(block.corral.matrix.k), distance
-        if self.split:
+        if self.split and not block.stalls:
             distance = max(-self.ranked[block.lo].key, self.ranked[block.hi - 1].key)
         else:
             distance = self.distance_to_levels(block)
         block.idle += 1
         if distance < block.nearest / 2:
             block.nearest, block.idle = distance, 0
-        if block.stalls or block.idle > MAX_IDLE + block.hi - block.lo:
+        if block.stalls > 2 or block.idle > MAX_IDLE + block.hi - block.lo:
             tolerance = STALL_TOL
+        elif block.stalls:
+            tolerance = sqrt(tolerance * STALL_TOL)
         tolerance = tolerance * block.spread + ROUNDING * (block.peak + self.floor)
         if distance <= tolerance:
             self.settle_levels(block, max(distance, ROUNDING * (block.peak + self.floor)))
