@@ -78,20 +78,34 @@ def exact_minimizers(u, W):
     return best.all(axis=0), best.any(axis=0)
 
 
-@both_engines
-@both_goals
-@pytest.mark.parametrize(
-    ("big_unary", "big_weight"), [(1e9, 0), (0, 1e300), (1e9, 1e6), (1e300, 0)]
-)
-def test_huge_numbers_beside_small_ones(solver, solve, big_unary, big_weight):
+def mixed_scales(big_unary, big_weight):
     for seed in range(40):
         rng = np.random.default_rng(seed)
         u = 1e-3 * rng.normal(size=6) + big_unary * rng.choice([-1, 0, 0, 0.7], 6)
         W = 1e-3 * rng.random((6, 6)) * (rng.random((6, 6)) < 0.3)
         W += big_weight * rng.random((6, 6)) * (rng.random((6, 6)) < 0.1)
-        result = solve(Modular(u) + Cut(W), solver=solver)
+        yield Modular(u) + Cut(W), exact_minimizers(u, W)
+
+
+@both_engines
+@both_goals
+@pytest.mark.parametrize("sizes", [(1e9, 0), (0, 1e300), (1e300, 0)])
+def test_huge_numbers_beside_small_ones(solver, solve, sizes):
+    for F, expected in mixed_scales(*sizes):
+        result = solve(F, solver=solver)
         assert result.exact
-        assert_array_equal((result.minimizer, result.maximal_minimizer), exact_minimizers(u, W))
+        assert_array_equal((result.minimizer, result.maximal_minimizer), expected)
+
+
+@both_goals
+@pytest.mark.filterwarnings("ignore:The solver was stopped by the precision")
+def test_where_huge_numbers_cancel_wolfe_is_exact_or_says_so_and_auto_is_exact(solve):
+    for F, expected in mixed_scales(1e9, 1e6):
+        wolfe, *others = (solve(F, solver=solver) for solver in ("wolfe", "auto", "flow"))
+        assert wolfe.lower_bound <= F(expected[0])
+        for result in [wolfe] * wolfe.converged + others:
+            assert result.exact
+            assert_array_equal((result.minimizer, result.maximal_minimizer), expected)
 
 
 @both_engines

@@ -70,7 +70,7 @@ def test_a_target_just_outside_a_face_of_a_simplex(d, distance):
 
 
 def test_limits_and_callback():
-    points, seen = np.random.default_rng(0).normal(size=(300, 30)) + 0.3, []
+    points, seen = np.random.default_rng(0).normal(size=(300, 30)) + 0.6, []
     exact = nearest_point_in_hull(points, callback=lambda state: seen.append(state.x @ state.x))
     assert len(seen) == exact.n_iter + 1
     assert (np.diff(seen) < 0).all()
