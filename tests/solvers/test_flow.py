@@ -10,7 +10,6 @@ from scipy.sparse.csgraph import maximum_flow
 from skmnp import min_norm_point, minimize
 from skmnp.functions import Concave, Cut, Modular
 from skmnp.solvers.flow._build import build_network
-from skmnp.solvers.flow._levels import Levels
 
 
 def random_graph_energy(rng, size):
@@ -78,11 +77,8 @@ def test_push_relabel_and_the_trees_agree():
             network = build_network([(1.0, cut)], cut.n)
             network.x[:] = u
             assert network.cut(lambda: True, patience=patience)
-            answers.append(network.side.copy())
-            Levels(network, 1000, patience).refine(0, cut.n, lambda: True)
-            answers.append(network.x)
-        assert_array_equal(answers[0], answers[2])
-        assert_allclose(answers[1], answers[3], atol=1e-9)
+            answers.append(network.side)
+        assert_array_equal(*answers)
 
 
 def test_warm_starts_equal_cold_ones_in_any_order():

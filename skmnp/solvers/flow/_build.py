@@ -16,6 +16,8 @@ Cuts: TypeAlias = Sequence[tuple[float, Cut]]
 
 # Beside the capacities: x, the search trees and their queues, and the answer.
 _BYTES_PER_NODE = 32
+# A residual capacity, and whether the arc back has any.
+_BYTES_PER_ARC = 9
 
 
 def build_network(cuts: Cuts, n: int) -> Network:
@@ -31,7 +33,8 @@ def _sparse_network(cuts: Cuts, n: int) -> Network:
     if others:
         c, cut = 1.0, Cut(sum(c * cut.tocsr() for c, cut in cuts))
     *arcs, weights = cut._arcs
-    check_memory(8 * len(weights) + _BYTES_PER_NODE * n, f"A flow on {len(weights):,} arcs")
+    size = _BYTES_PER_ARC * len(weights) + _BYTES_PER_NODE * n
+    check_memory(size, f"A flow on {len(weights):,} arcs")
     network = Network(n, arcs=arcs)
     np.multiply(weights, c, out=network.residual)
     return network
@@ -47,7 +50,7 @@ def _grid_network(grids: Sequence[tuple[float, GridCut]], n: int) -> Network:
     lengths = sorted({abs(band[0]) for band in bands}) or [1]
     steps = [sign * length for length in lengths for sign in (1, -1)]
     check_memory(
-        (8 * len(steps) + _BYTES_PER_NODE) * (n + 2 * lengths[-1]),
+        (_BYTES_PER_ARC * len(steps) + _BYTES_PER_NODE) * (n + 2 * lengths[-1]),
         f"A flow on {n:,} nodes with {len(steps)} neighbours",
     )
     network, filled = Network(n, steps=steps), set()

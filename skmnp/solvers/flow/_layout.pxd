@@ -1,13 +1,15 @@
 # The ways to store residual capacities. Algorithms are written once, over the fused `Layout`.
 #
 # Node i has the slots from begin(g, i) to end(g, i). Slot s is an arc to head(g, i, s), where
-# the arc back has the slot mate(g, s).
+# the arc back has the slot mate(g, s). During push-relabel, `inlets` tells for each arc whether
+# the arc back has capacity left, which is much cheaper to read than that capacity.
 
 cdef struct Bands:
     # A grid of any dimension: slot s leads from every node i to i + steps[s], and slots 2k and
     # 2k + 1 are opposite. Arcs that leave the grid have no capacity either way, and all arrays
     # by node are padded at both ends so that they can be read there.
     double* residual
+    unsigned char* inlets
     int degree
     const int* steps
 
@@ -15,12 +17,14 @@ cdef struct Bands:
 cdef struct Square:
     # The same with four neighbours, which lets the compiler unroll every loop.
     double* residual
+    unsigned char* inlets
     int[4] steps
 
 
 cdef struct Arcs:
     # Any graph: a slot is an index into all arcs, as in a sparse matrix.
     double* residual
+    unsigned char* inlets
     const int* first
     const int* heads
     const int* mates
@@ -62,12 +66,16 @@ cdef inline int mate(Layout g, int s) noexcept nogil:
         return s ^ 1
 
 
+cdef inline Py_ssize_t arc(Layout g, int i, int s) noexcept nogil:
+    if Layout is Arcs:
+        return s
+    else:
+        return <Py_ssize_t>i * end(g, i) + s
+
+
 cdef inline double* outgoing(Layout g, int i, int s) noexcept nogil:
     """Return the residual capacity from i to its neighbour."""
-    if Layout is Arcs:
-        return g.residual + s
-    else:
-        return g.residual + <Py_ssize_t>i * end(g, i) + s
+    return g.residual + arc(g, i, s)
 
 
 cdef inline double* incoming(Layout g, int i, int s) noexcept nogil:

@@ -10,12 +10,9 @@ from libc.string cimport memcpy
 import numpy as np
 
 from skmnp.solvers.flow._layout cimport Layout, begin, end, head, incoming, outgoing
-from skmnp.solvers.flow._network cimport BANDS, SQUARE, Network, finish_cut
+from skmnp.solvers.flow._network cimport BANDS, SQUARE, Network
+from skmnp.solvers.flow._preflow cimport push_relabel
 from skmnp.solvers.flow._state cimport BELOW, DONE, FREE, STOPPED, Nodes, Ring, Task
-from skmnp.solvers.flow._trees cimport plant
-
-# The work for each node that the trees may spend on a block before push-relabel takes over.
-cdef double PATIENCE = 40
 
 
 cdef struct Partition:
@@ -31,10 +28,9 @@ cdef class Levels:
     cdef Partition blocks
     cdef int[:, ::1] memory
     cdef int max_depth
-    cdef double patience
 
-    def __init__(self, Network network, int max_depth, double patience=PATIENCE):
-        self.network, self.max_depth, self.patience = network, max_depth, patience
+    def __init__(self, Network network, int max_depth):
+        self.network, self.max_depth = network, max_depth
         self.memory = np.zeros((3, network.n + 1), dtype=np.intc)
         self.memory.base[0] = np.arange(network.n + 1, dtype=np.intc)
         self.blocks = Partition(&self.memory[0, 0], &self.memory[1, 0], &self.memory[2, 0])
@@ -72,10 +68,10 @@ cdef class Levels:
         task.spare = Ring(self.network.spare + lo, task.m, 0, 0)
         task.level = mean(task)
         if self.network.kind == SQUARE:
-            return cut_and_divide(self.network.square, task, self.blocks, lo, self.patience)
+            return cut_and_divide(self.network.square, task, self.blocks, lo)
         if self.network.kind == BANDS:
-            return cut_and_divide(self.network.bands, task, self.blocks, lo, self.patience)
-        return cut_and_divide(self.network.arcs, task, self.blocks, lo, self.patience)
+            return cut_and_divide(self.network.bands, task, self.blocks, lo)
+        return cut_and_divide(self.network.arcs, task, self.blocks, lo)
 
     def shares(self, int lo, int hi, int grain):
         """Return the open blocks as (lo, hi, alone): large ones alone, small ones in runs."""
@@ -127,15 +123,13 @@ cdef double mean(Task* task) noexcept nogil:
     return first if constant else (total + lost) / task.m
 
 
-cdef int cut_and_divide(
-    Layout g, Task* task, Partition blocks, int lo, double patience
-) except -1 nogil:
-    if plant(g, task) == STOPPED or finish_cut(g, task, patience * task.m) == STOPPED:
+cdef int cut_and_divide(Layout g, Task* task, Partition blocks, int lo) except -1 nogil:
+    # At its mean a block has about as much excess as room for it, where search trees are slow.
+    if push_relabel(g, task) == STOPPED:
         return STOPPED
     if is_divided(task):
         divide(g, task, blocks, lo)
     else:
-        # The block is one level. If it is not FREE, that is only the rounding of its mean.
         blocks.depths[lo] = -blocks.depths[lo] - 1
     return DONE
 

@@ -1,4 +1,4 @@
-from skmnp.solvers.flow._layout cimport Arcs, Bands, Layout, Square
+from skmnp.solvers.flow._layout cimport Arcs, Bands, Square
 from skmnp.solvers.flow._state cimport Nodes, Task
 
 
@@ -23,6 +23,3 @@ cdef class Network:
 
     cdef void* allocate(self, Py_ssize_t item_size, Py_ssize_t pad) except NULL
     cdef Task new_task(self, const int* members, int lo, int hi, object poll) noexcept
-
-
-cdef int finish_cut(Layout g, Task* task, double allowance) except -1 nogil

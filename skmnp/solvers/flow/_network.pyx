@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs
 
 import numpy as np
 
-from skmnp.solvers.flow._layout cimport begin, end, head, outgoing
+from skmnp.solvers.flow._layout cimport Layout, begin, end, head, outgoing
 from skmnp.solvers.flow._preflow cimport push_relabel
 from skmnp.solvers.flow._state cimport DONE, POLL_EVERY, STOPPED, TOO_SLOW, Mark, Ring
 from skmnp.solvers.flow._trees cimport plant, replant, search
@@ -27,16 +27,17 @@ cdef class Network:
         self.n, self.arrays = n, []
         if steps is None:
             self.kind, self.residual = ARCS, np.zeros(len(arcs[1]))
-            self.arrays.append(arcs)
-            self.arcs = Arcs(<double*>address(self.residual), <int*>address(arcs[0]),
-                             <int*>address(arcs[1]), <int*>address(arcs[2]))
+            self.arrays += [arcs, inlets := np.empty(len(arcs[1]), dtype=np.uint8)]
+            self.arcs = Arcs(<double*>address(self.residual), <unsigned char*>address(inlets),
+                             <int*>address(arcs[0]), <int*>address(arcs[1]), <int*>address(arcs[2]))
         else:
             self.kind = SQUARE if len(steps) == 4 else BANDS
             self.residual = np.zeros((n + 2 * pad, len(steps)))[pad:pad + n]
             view = np.array(steps, dtype=np.intc)
             self.arrays.append(view)
-            self.bands = Bands(<double*>address(self.residual), len(steps), &view[0])
-            self.square.residual = self.bands.residual
+            self.bands = Bands(<double*>address(self.residual),
+                               <unsigned char*>self.allocate(len(steps), 0), len(steps), &view[0])
+            self.square.residual, self.square.inlets = self.bands.residual, self.bands.inlets
             for s in range(4 if self.kind == SQUARE else 0):
                 self.square.steps[s] = steps[s]
         self.x = np.zeros(n + 2 * pad)[pad:pad + n]
@@ -95,13 +96,20 @@ cdef void* address(array) except? NULL:
 cdef int cut_whole(
     Layout g, Task* task, const Py_ssize_t* changed, int count, double patience
 ) except -1 nogil:
+    """Search with the trees, and fall back on push-relabel once their allowance is spent."""
     if count >= 0:
         replant(g, task, changed, count)
     elif plant(g, task) == STOPPED:
         return STOPPED
     if task.m == 0:
         return DONE
-    return finish_cut(g, task, patience * (<double>task.m + count_arcs(g, task.m)))
+    cdef int status = search(g, task, patience * (<double>task.m + count_arcs(g, task.m)))
+    if status != TOO_SLOW:
+        return status
+    if push_relabel(g, task) == STOPPED or plant(g, task) == STOPPED:
+        return STOPPED
+    # No path is left, so this only finds the sides.
+    return search(g, task, INFINITY)
 
 
 cdef inline double count_arcs(Layout g, int n) noexcept nogil:
@@ -109,17 +117,6 @@ cdef inline double count_arcs(Layout g, int n) noexcept nogil:
         return g.first[n]
     else:
         return <double>n * end(g, 0)
-
-
-cdef int finish_cut(Layout g, Task* task, double allowance) except -1 nogil:
-    """Search from planted trees, and fall back on push-relabel once the allowance is spent."""
-    cdef int status = search(g, task, allowance)
-    if status != TOO_SLOW:
-        return status
-    if push_relabel(g, task) == STOPPED or plant(g, task) == STOPPED:
-        return STOPPED
-    # No path is left, so this only finds the sides.
-    return search(g, task, INFINITY)
 
 
 cdef double gap_of(Layout g, const double* x, const unsigned char[::1] inside) noexcept nogil:

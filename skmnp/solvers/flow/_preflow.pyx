@@ -7,92 +7,100 @@ where it is, since x is a base all the same.
 
 from libc.limits cimport INT_MAX
 
-from skmnp.solvers.flow._layout cimport begin, end, head, incoming, outgoing
+from skmnp.solvers.flow._layout cimport arc, begin, end, head, incoming, mate, outgoing
 from skmnp.solvers.flow._state cimport (
-    ABOVE, BELOW, DONE, STOPPED, Mark, drain, member, must_stop, pop, push, send,
+    ABOVE, BELOW, DONE, STOPPED, Nodes, drain, member, must_stop, pop, push, send,
 )
 
 
 cdef enum:
-    # The depth of a node that cannot reach any node above the level.
+    # The height of a node that cannot reach any node above the level.
     CUT_OFF = INT_MAX - 1
 
 
 cdef int push_relabel(Layout g, Task* task) except -1 nogil:
     """Leave no residual path from a node below the level to one above it.
 
-    `task.spare` lists the nodes that are neither above the level nor cut off.
+    Nodes that can reach one above end on the side ABOVE, and all others BELOW. Meanwhile `parent`
+    holds heights, and `task.spare` lists the nodes that are not cut off.
     """
-    cdef int p, i, relabels
-    task.spare.first = task.spare.count = 0
+    cdef Nodes nodes = task.nodes
+    cdef int p, i, s, relabels
     for p in range(task.m):
-        i = member(task, p)
-        task.nodes.mark[i].depth = 0
-        if task.nodes.x[i] <= task.level:
-            push(&task.spare, i)
-    while True:
-        relabel_all(g, task)
-        relabels = task.spare.count // 2 + 16
+        i = task.spare.items[p] = member(task, p)
+        for s in range(begin(g, i), end(g, i)):
+            g.inlets[arc(g, i, s)] = incoming(g, i, s)[0] > 0
+    task.spare.first, task.spare.count = 0, task.m
+    relabel_all(g, task)
+    while task.active.count:
+        relabels = <int>(0.3 * task.spare.count) + 4
         while task.active.count and relabels > 0:
             relabels -= discharge(g, task, pop(&task.active))
-            if must_stop(task):
+            if task.work > task.next_poll and must_stop(task):
                 return STOPPED
-        if task.active.count == 0:
-            return DONE
+        relabel_all(g, task)
+    for p in range(task.m):
+        i = member(task, p)
+        nodes.side[i] = BELOW if nodes.parent[i] == CUT_OFF else ABOVE
+    return DONE
 
 
 cdef void relabel_all(Layout g, Task* task) noexcept nogil:
-    """Set exact depths by breadth-first search, and queue the excesses, farthest first."""
-    cdef Mark* mark = task.nodes.mark
+    """Set exact heights by breadth-first search, and queue the excesses, farthest first.
+
+    Branches would be mispredicted here, so each candidate is written and then kept by counting it.
+    No write may reach another block, which another thread may hold.
+    """
+    cdef int* height = task.nodes.parent
     cdef int* live = task.spare.items
-    cdef int p, i, s, j, count = 0
-    for p in range(task.spare.count):
-        mark[live[p]].depth = CUT_OFF
+    cdef int p, i, s, j, found, above, count = 0, n_active = 0
     for p in range(task.spare.count):
         i = live[p]
-        for s in range(begin(g, i), end(g, i)):
-            if mark[head(g, i, s)].depth == 0 and outgoing(g, i, s)[0] > 0:
-                mark[i].depth, live[count], count = 1, i, count + 1
-                break
+        found = task.nodes.x[i] > task.level
+        height[i], live[count], count = (found - 1) & CUT_OFF, i, count + found
     p = 0
     while p < count:
-        i, p = live[p], p + 1
+        i = live[p]
+        above = height[i] + 1
         for s in range(begin(g, i), end(g, i)):
             j = head(g, i, s)
-            if mark[j].depth == CUT_OFF and incoming(g, i, s)[0] > 0:
-                mark[j].depth, live[count], count = mark[i].depth + 1, j, count + 1
-    task.work += 8 * task.spare.count
-    task.spare.count, task.active.first, task.active.count = count, 0, 0
+            found = <int>(height[j] == CUT_OFF) & g.inlets[arc(g, i, s)]
+            j = i + ((j - i) & -found)
+            live[p + ((count - p) & -found)] = j
+            height[j] = above - 1 + found
+            count += found
+        p += 1
     for p in range(count - 1, -1, -1):
-        if task.nodes.x[live[p]] < task.level:
-            push(&task.active, live[p])
+        task.active.items[n_active] = live[p]
+        n_active += task.nodes.x[live[p]] < task.level
+    task.work += 8 * task.spare.count
+    task.spare.count, task.active.first, task.active.count = count, 0, n_active
 
 
 cdef inline int discharge(Layout g, Task* task, int i) noexcept nogil:
-    """Push a node's excess downhill, and lift the node if some is left. Return whether it was."""
-    cdef Mark* mark = task.nodes.mark
+    """Push a node's excess downhill, and lift the node while some is left. Count the lifts."""
+    cdef int* height = task.nodes.parent
     cdef double* x = task.nodes.x
-    cdef int s, j, lowest = CUT_OFF
+    cdef int s, j, lowest, lifts = 0
     cdef double amount
-    task.work += end(g, i) - begin(g, i)
-    for s in range(begin(g, i), end(g, i)):
-        if not outgoing(g, i, s)[0] > 0:
-            continue
-        j = head(g, i, s)
-        if mark[j].depth >= mark[i].depth:
-            lowest = min(lowest, mark[j].depth)
-            continue
-        amount = min(task.level - x[i], outgoing(g, i, s)[0], 1.7976931348623157e308)
-        send(outgoing(g, i, s), incoming(g, i, s), amount)
-        receive(task, j, amount)
-        if drain(x + i, task.level, BELOW, amount):
-            return False
-    if lowest >= task.m:
-        mark[i].depth = CUT_OFF
-    else:
-        mark[i].depth = lowest + 1
-        push(&task.active, i)
-    return True
+    while height[i] != CUT_OFF:
+        task.work += end(g, i) - begin(g, i)
+        lowest = CUT_OFF
+        for s in range(begin(g, i), end(g, i)):
+            if not outgoing(g, i, s)[0] > 0:
+                continue
+            j = head(g, i, s)
+            if height[j] >= height[i]:
+                lowest = min(lowest, height[j])
+                continue
+            amount = min(task.level - x[i], outgoing(g, i, s)[0], 1.7976931348623157e308)
+            g.inlets[arc(g, j, mate(g, s))] = not send(outgoing(g, i, s), incoming(g, i, s), amount)
+            g.inlets[arc(g, i, s)] = True
+            receive(task, j, amount)
+            if drain(x + i, task.level, BELOW, amount):
+                return lifts
+        height[i], lifts = CUT_OFF if lowest >= task.m else lowest + 1, lifts + 1
+    return lifts
 
 
 cdef inline void receive(Task* task, int j, double amount) noexcept nogil:
@@ -103,7 +111,6 @@ cdef inline void receive(Task* task, int j, double amount) noexcept nogil:
     else:
         if not drain(x, level, ABOVE, min(amount, before - level)):
             return
-        push(&task.spare, j)
         if not drain(&amount, 0, ABOVE, min(amount, before - level)):
             x[0] = level - amount
     if x[0] < level <= before:

@@ -36,7 +36,7 @@ cdef struct Nodes:
     double* x
     signed char* side
     unsigned char* queued
-    int* parent     # the slot that leads to the parent in a search tree
+    int* parent     # the slot to the parent in a search tree; in push-relabel, the height
     Mark* mark
 
 
