@@ -5,7 +5,17 @@ from functools import cache, partial
 import maxflow
 import numpy as np
 import scipy.sparse as sp
-from common import added_peak, duration, in_new_process, main, needs_data, race, ratio, table
+from common import (
+    added_peak,
+    duration,
+    in_new_process,
+    main,
+    needs_data,
+    race,
+    ratio,
+    summary,
+    table,
+)
 from problems import (
     GridEnergy,
     blob_energy,
@@ -78,11 +88,6 @@ def grid_cases(args):
     yield "photographs, 4 neighbours", photograph_energies(args.data, args.count)
     yield "photographs, 8 neighbours", photograph_energies(args.data, args.count, 8)
     yield "128³ volume, 6 neighbours", [blob_energy((128,) * 3)]
-
-
-def summary(name, times):
-    theirs, ours = np.transpose(times)
-    return name, duration(np.median(theirs)), duration(np.median(ours)), ratio(theirs / ours)
 
 
 @needs_data

@@ -1,25 +1,16 @@
-"""MNPSegmenter beside cv2.grabCut and scikit-image's watershed, on the GrabCut photographs.
+"""MNPSegmenter beside cv2.grabCut and scikit-image's watershed, on the GrabCut photographs."""
 
-Run as `python benchmarks/bench_segmentation.py --data FOLDER`, where FOLDER holds `grabcut50/`
-with `images/`, `truth/`, `scribbles-sparse/`, `scribbles-dense/` and `boxes.csv`. Everything runs
-on one thread. The defaults were chosen on every other photograph in order of name, starting with
-the first; the rest are reported as held out.
-"""
-
-import argparse
 import csv
-import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import cv2
 import numpy as np
+from common import duration, main, needs_data, ratio, table, timed
 from PIL import Image
 from scipy import ndimage
 from skimage.color import rgb2gray
 from skimage.filters import sobel
 from skimage.segmentation import watershed
-from threadpoolctl import threadpool_limits
 
 from skmnp import MNPSegmenter
 from skmnp.metrics import iou_score
@@ -72,35 +63,34 @@ def run_watershed(image, y):
     return watershed(sobel(rgb2gray(image)), y + 1) - 1
 
 
-def timed(function, *args, **kwargs):
-    start = time.perf_counter()
-    result = function(*args, **kwargs)
-    return result, time.perf_counter() - start
+def measure(method, photograph, kind):
+    labels, seconds = timed(method, photograph.image, **photograph.hints[kind])
+    return iou_score(photograph.truth, labels), seconds
 
 
-def measure(method, photographs, kind):
-    """Return the IoU and the seconds for each photograph."""
-    scores, seconds = np.empty((2, len(photographs)))
-    for i, photograph in enumerate(photographs):
-        labels, seconds[i] = timed(method, photograph.image, **photograph.hints[kind])
-        scores[i] = iou_score(photograph.truth, labels)
-    return scores, seconds
+def rows_for(kind, photographs):
+    methods = {"skmnp": run_skmnp, "cv2.grabCut": run_grabcut}
+    if kind != "box":
+        methods["watershed"] = run_watershed
+    # The methods take turns on each photograph, so that both meet the same load.
+    results = np.array([[measure(m, p, kind) for m in methods.values()] for p in photographs])
+    for name, (scores, seconds) in zip(methods, results.transpose(1, 2, 0), strict=True):
+        ious = f"{scores.mean():.3f}", f"{scores[1::2].mean():.3f}"
+        yield (
+            kind,
+            name,
+            *ious,
+            duration(seconds.mean()),
+            ratio(seconds.sum() / results[:, 0, 1].sum()),
+        )
 
 
-def compare(photographs):
-    print("| input | method | mean IoU | held-out IoU | mean seconds | time / skmnp's |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    for kind in INPUTS:
-        methods = {"skmnp": run_skmnp, "cv2.grabCut": run_grabcut}
-        if kind != "box":
-            methods["watershed"] = run_watershed
-        results = {name: measure(method, photographs, kind) for name, method in methods.items()}
-        for name, (scores, seconds) in results.items():
-            print(
-                f"| {kind} | {name} | {scores.mean():.3f} | {scores[1::2].mean():.3f} "
-                f"| {seconds.mean():.3f} | {seconds.sum() / results['skmnp'][1].sum():.1f} |",
-                flush=True,
-            )
+@needs_data
+def fit(args):
+    """The whole of fit_predict. Every second photograph was held out when defaults were chosen."""
+    photographs = list(load(args.data / "grabcut50"))[: args.count]
+    header = ["input", "method", "mean IoU", "held-out IoU", "mean time", "time / skmnp's"]
+    table(header, (row for kind in INPUTS for row in rows_for(kind, photographs)))
 
 
 def correction(labels, truth):
@@ -113,34 +103,25 @@ def correction(labels, truth):
     return np.where(near & wrong, truth, -1).astype(np.int8)
 
 
-def compare_refine(photographs):
-    print("| input | IoU after fit | after one correction | fit seconds | refine / fit |")
-    print("| --- | --- | --- | --- | --- |")
-    for kind in INPUTS:
-        rows = []
-        for photograph in photographs:
-            model, fit = timed(MNPSegmenter().fit, photograph.image, **photograph.hints[kind])
-            before = iou_score(photograph.truth, model.labels_)
-            _, refine = timed(model.refine, correction(model.labels_, photograph.truth))
-            rows.append((before, iou_score(photograph.truth, model.labels_), fit, refine))
-        before, after, fit, refine = np.mean(rows, axis=0)
-        print(
-            f"| {kind} | {before:.3f} | {after:.3f} | {fit:.3f} | {refine / fit:.2f} |", flush=True
-        )
+def correct_once(photograph, kind):
+    model, fit = timed(MNPSegmenter().fit, photograph.image, **photograph.hints[kind])
+    before = iou_score(photograph.truth, model.labels_)
+    _, refine = timed(model.refine, correction(model.labels_, photograph.truth))
+    return before, iou_score(photograph.truth, model.labels_), fit, refine
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder that holds grabcut50/")
-    parser.add_argument("--limit", type=int, help="use only the first so many photographs")
-    options = parser.parse_args()
-    photographs = list(load(options.data / "grabcut50"))[: options.limit]
-    cv2.setNumThreads(1)
-    with threadpool_limits(1):
-        compare(photographs)
-        print()
-        compare_refine(photographs)
+@needs_data
+def refine(args):
+    """One correcting dab, placed by the true mask."""
+    photographs = list(load(args.data / "grabcut50"))[: args.count]
+
+    def row(kind):
+        before, after, fit, refine = np.mean([correct_once(p, kind) for p in photographs], axis=0)
+        return kind, f"{after - before:+.3f}", f"{refine / fit:.2f}"
+
+    table(["input", "change of IoU", "time / the fit's"], map(row, INPUTS))
 
 
 if __name__ == "__main__":
-    main()
+    cv2.setNumThreads(1)
+    main(__doc__, fit, refine)

@@ -1,18 +1,9 @@
-"""Accuracy and scale of SubmodularMinimizer and SubmodularFeatureSelector.
+"""Accuracy and scale of SubmodularMinimizer and SubmodularFeatureSelector."""
 
-python benchmarks/bench_tables.py [accuracy] [noise] [cora] [patch] [speed] [memory] [--data FOLDER]
-"""
-
-import argparse
-import multiprocessing
-import resource
-import sys
-import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
+from common import duration, in_new_process, main, needs_data, race, ratio, status, table
 from scipy import sparse
 from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
@@ -22,18 +13,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import NearestNeighbors
 from sklearn.preprocessing import scale
 from sklearn.semi_supervised import LabelSpreading
-from threadpoolctl import threadpool_limits
 
 from skmnp import SubmodularFeatureSelector, SubmodularMinimizer
 
 DRAWS = range(10)
 SPREADING_GRID = [(k, alpha) for k in (5, 7, 10, 20) for alpha in (0.2, 0.8, 0.9, 0.99)]
-
-
-def table(header, rows):
-    print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
 def draw_labels(y, per_class, seed):
@@ -74,6 +58,7 @@ def accuracy_row(name, X, y, per_class):
 
 
 def accuracy(args):
+    """Accuracy on the unlabelled rows; the mean of ten draws of labels."""
     table(
         ["data", "labels a class", "skmnp, %", "LabelSpreading (knn), %", "the same, tuned, %"],
         (accuracy_row(*data, per_class) for data in classification_sets() for per_class in (3, 10)),
@@ -94,6 +79,7 @@ def noise_row(name, X, y, share):
 
 
 def noise(args):
+    """Accuracy when every row has a label, and some are wrong."""
     sets = list(classification_sets())[:2]
     table(
         ["data", "wrong labels", "skmnp, % right", "LabelSpreading, tuned, % right"],
@@ -101,10 +87,9 @@ def noise(args):
     )
 
 
+@needs_data
 def cora(args):
-    if args.data is None:
-        print("\nCora is left out: pass --data, a folder with cora.npz.")
-        return
+    """Papers labelled by their words and their citations."""
     data = np.load(args.data / "cora.npz")
     X, y, train, test = (data[key] for key in ("X", "y", "train", "test"))
     graph = sparse.coo_array((np.ones(len(data["edges"])), data["edges"].T), shape=(len(y),) * 2)
@@ -140,6 +125,7 @@ def patch_row(width, effect):
 
 
 def patch(args):
+    """The share of a planted patch of weak features that is selected."""
     table(
         ["patch in 40 x 40", "shift, in deviations", "skmnp, % found", "SelectKBest, % found"],
         (patch_row(width, effect) for width in (5, 10) for effect in (0.2, 0.3, 0.4, 0.5)),
@@ -151,35 +137,32 @@ def many_rows(n, n_classes):
     return X, y, draw_labels(y, 10, 0)
 
 
-def seconds(call):
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
-
-
 def speed_row(n, n_classes):
     X, _, partial = many_rows(n, n_classes)
     model = SubmodularMinimizer()
-    search = seconds(lambda: NearestNeighbors(n_neighbors=model.n_neighbors).fit(X).kneighbors())
-    fit = seconds(lambda: model.fit(X, partial))
-    return f"{n:,} x 20", n_classes, f"{fit:.2f}", f"{search:.2f}", f"{fit / search:.2f}"
+    (search, fit), _ = race(
+        lambda: NearestNeighbors(n_neighbors=model.n_neighbors).fit(X).kneighbors(),
+        lambda: model.fit(X, partial),
+    )
+    return f"{n:,} x 20", n_classes, duration(fit), duration(search), ratio(fit / search)
 
 
 def speed(args):
+    """A fit beside the neighbour search that it needs."""
     table(
-        ["rows", "classes", "fit, s", "neighbour search, s", "ratio"],
-        (speed_row(int(100_000 * args.scale), n_classes) for n_classes in (2, 10)),
+        ["rows", "classes", "fit", "neighbour search", "ratio"],
+        (speed_row(100_000, n_classes) for n_classes in (2, 10)),
     )
 
 
-def clustered_rows(size):
-    X, y, partial = many_rows(int(1_000_000 * size), 2)
+def clustered_rows():
+    X, y, partial = many_rows(1_000_000, 2)
     model = SubmodularMinimizer(clusters=500, solver="wolfe", random_state=0).fit(X, partial)
     return f"{len(X):,} x 20 in 500 clusters, Wolfe", f"{model.score(X, y):.1%} right"
 
 
-def many_features(size, on_grid):
-    side = int(np.ceil(np.sqrt(100_000 * size)))
+def many_features(on_grid):
+    side = int(np.ceil(np.sqrt(100_000)))
     X, y, square = planted_patch(side, side // 10, 0.4, 0)
     graph = grid_to_graph(side, side) if on_grid else None
     model = SubmodularFeatureSelector(n_features_to_select=square.sum(), connectivity=graph)
@@ -188,35 +171,14 @@ def many_features(size, on_grid):
 
 
 def with_peak(job, *arguments):
-    with threadpool_limits(1):
-        row = job(*arguments)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return *row, f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30:.2f}"
+    return *job(*arguments), f"{status('VmHWM:') / 2**30:.2f}"
 
 
 def memory(args):
-    jobs = [(clustered_rows, args.scale), *((many_features, args.scale, g) for g in (True, False))]
-    # A peak never falls, so each job gets a new process.
-    with ProcessPoolExecutor(
-        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
-    ) as pool:
-        rows = (pool.submit(with_peak, *job).result() for job in jobs)
-        table(["problem", "outcome", "peak of the process, GiB"], rows)
-
-
-def main():
-    parts = {part.__name__: part for part in (accuracy, noise, cora, patch, speed, memory)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--data", type=Path, help="the folder that holds cora.npz")
-    parser.add_argument("--scale", type=float, default=1.0, help="shrinks speed and memory runs")
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(parts):
-        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
-    with threadpool_limits(1):
-        for name in args.parts or parts:
-            parts[name](args)
+    """The peak memory of a whole process, its data included."""
+    jobs = [(clustered_rows,), (many_features, True), (many_features, False)]
+    table(["problem", "outcome", "GiB"], (in_new_process(with_peak, *job) for job in jobs))
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, accuracy, noise, cora, patch, speed, memory)

@@ -1,13 +1,12 @@
 """Wolfe's algorithm beside a textbook version, its own variants, and SciPy's nnls."""
 
 import runpy
-import time
 import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-from common import duration, main, needs_data, race, ratio, table
+from common import duration, main, needs_data, race, ratio, summary, table, timed
 from problems import dimacs_problem, grid_problem, moons_problem, photograph_energy, photographs
 from scipy.optimize import nnls
 
@@ -21,11 +20,6 @@ HEADER = ["work", "baseline", "skmnp", "speed-up"]
 def load_textbook(args):
     path = args.textbook or Path(__file__).with_name("textbook.py")
     return SimpleNamespace(**runpy.run_path(str(path)))
-
-
-def summary(name, times):
-    theirs, ours = np.transpose(times)
-    return name, duration(np.median(theirs)), duration(np.median(ours)), ratio(theirs / ours)
 
 
 def against_textbook(textbook, family, u, matrix, goal, tol=0.0):
@@ -156,11 +150,10 @@ def passes(args):
         cases.append((f"genrmf {path.stem}", Modular(u, constant) + Cut(W), minimize))
 
     def row(name, F, solve):
-        start = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
-            result = solve(F, solver="wolfe")
-        seconds = duration(time.perf_counter() - start)
-        return name, solve.__name__, f"{result.value:.10g}", result.exact, result.n_iter, seconds
+            result, seconds = timed(solve, F, solver="wolfe")
+        outcome = f"{result.value:.10g}", result.exact, result.n_iter
+        return name, solve.__name__, *outcome, duration(seconds)
 
     table(["problem", "call", "minimum", "exact", "passes", "time"], (row(*case) for case in cases))
 

@@ -45,34 +45,47 @@ def race(*runs, repeats=3):
         for i, run in enumerate(runs):
             if repeat == 0 or times[i] < 2:
                 answers[i] = None
-                start = time.perf_counter()
-                answers[i] = run()
-                times[i] = min(times[i], time.perf_counter() - start)
+                answers[i], seconds = timed(run)
+                times[i] = min(times[i], seconds)
     return times, answers
+
+
+def timed(function, *args, **kwargs):
+    start = time.perf_counter()
+    result = function(*args, **kwargs)
+    return result, time.perf_counter() - start
 
 
 def in_new_process(function, *args):
     """A peak of memory never falls, so each measurement needs a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), threadpool_limits, (1,)
+    ) as pool:
         return pool.submit(function, *args).result()
 
 
+def status(field):
+    """Read this process's memory, in bytes. Linux only."""
+    return 1024 * int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
+
+
 def added_peak(run):
-    """Return the seconds that `run` takes, and the bytes that it adds at its peak. Linux only."""
-
-    def status(field):
-        return 1024 * int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
-
+    """Return the seconds that `run` takes, and the bytes that it adds at its peak."""
     Path("/proc/self/clear_refs").write_text("5")
-    before, start = status("VmRSS:"), time.perf_counter()
-    run()
-    return time.perf_counter() - start, status("VmHWM:") - before
+    before = status("VmRSS:")
+    return timed(run)[1], status("VmHWM:") - before
 
 
 def table(header, rows):
     print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def summary(name, times):
+    """Make a row of pairs of times, theirs and ours."""
+    theirs, ours = np.transpose(times)
+    return name, duration(np.median(theirs)), duration(np.median(ours)), ratio(theirs / ours)
 
 
 def duration(seconds):

@@ -134,12 +134,16 @@ class SubmodularFunction(ABC):
     def __mul__(self, c: float) -> SubmodularFunction:
         from skmnp.functions import Sum
 
-        return Sum([(c, self)]) if isinstance(c, numbers.Real) else NotImplemented
+        if not isinstance(c, numbers.Real):
+            return NotImplemented
+        return Sum([(c, self)])
 
     __rmul__ = __mul__
 
     def __truediv__(self, c: float) -> SubmodularFunction:
-        return self * (1 / float(c)) if isinstance(c, numbers.Real) else NotImplemented
+        if not isinstance(c, numbers.Real):
+            return NotImplemented
+        return self * (1 / float(c))
 
     def __neg__(self) -> SubmodularFunction:
         return self * -1.0
