@@ -51,6 +51,14 @@ def _memory_limit() -> float:
 
 def as_floats(values: ArrayLike, name: str, *, copy: bool = False, hint: str = "") -> Floats:
     """Return finite real numbers as a C-ordered float64 array."""
+    array = as_unchecked_floats(values, name, copy=copy)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} has {describe(~np.isfinite(array), 'NaN or infinite')}.{hint}")
+    return array
+
+
+def as_unchecked_floats(values: ArrayLike, name: str, *, copy: bool = False) -> Floats:
+    """Do the same for a caller that finds NaN and infinity in a pass of its own."""
     if sp.issparse(values):
         raise TypeError(f"{name} must be a dense array, got a sparse one; call .toarray().")
     if np.ma.is_masked(values):
@@ -61,12 +69,9 @@ def as_floats(values: ArrayLike, name: str, *, copy: bool = False, hint: str = "
             raise TypeError(f"its type is {array.dtype}")
         if array.size > _SMALL_REQUEST:
             check_memory(8 * array.size, name)
-        array = array.astype(np.float64, order="C", copy=copy)
+        return array.astype(np.float64, order="C", copy=copy)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be an array of real numbers: {error}.") from None
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} has {describe(~np.isfinite(array), 'NaN or infinite')}.{hint}")
-    return array
 
 
 def describe(bad: Mask, kind: str) -> str:

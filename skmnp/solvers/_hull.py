@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmnp._typing import Floats
-from skmnp._validation import as_floats, as_vector, check_size
+from skmnp._validation import as_floats, as_unchecked_floats, as_vector, check_size
 from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, Callback, check_number
 from skmnp.solvers._results import HullResult
 from skmnp.solvers.wolfe._hull_kernel import HullCorral
@@ -58,7 +58,7 @@ def nearest_point_in_hull(
     >>> 26 * result.x, 26 * result.weights
     (array([ 3., 15.]), array([ 0., 11., 15.]))
     """
-    points = as_floats(points, "points")
+    points = as_unchecked_floats(points, "points")
     if points.ndim != 2 or points.size == 0:
         raise ValueError(f"points must be a non-empty 2-D array, got shape {points.shape}.")
     check_size(max(points.shape), "The longer side of points")
@@ -86,7 +86,8 @@ def _normalize(points: Floats, target: ArrayLike | None) -> tuple[Floats, Floats
             points = points / 2 - as_vector(target, points.shape[1], "target") / 2
         squares = np.einsum("ij,ij->i", points, points)
         if not 1e-100 < squares.max() < 1e100:
-            points = np.ldexp(points, -np.frexp(np.abs(points).max())[1])
+            largest = np.abs(as_floats(points, "points")).max()
+            points = np.ldexp(points, -np.frexp(largest)[1])
             squares = np.einsum("ij,ij->i", points, points)
     return points, np.sqrt(squares)
 
