@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from skmnp._typing import Floats, Ints, Sparse
+from skmnp._typing import Floats, Sparse
 from skmnp._validation import (
     HOLD_HINT,
     MAX_ELEMENTS,
@@ -27,7 +27,7 @@ class Triplets(NamedTuple):
     values: Floats
 
 
-def as_plain_csr(matrix: Any) -> tuple[Ints, Ints, Floats] | None:
+def as_plain_csr(matrix: Any) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats] | None:
     """Return copies of the arrays of a faultless square CSR matrix, and None for all else."""
     if not (sp.issparse(matrix) and matrix.format == "csr" and matrix.dtype.kind in "biuf"):
         return None

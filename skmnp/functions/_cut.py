@@ -44,7 +44,7 @@ class Cut(SubmodularFunction):
     """
 
     def __init__(self, W: Any) -> None:
-        self._arcs = _mirrored_arcs(W) or _paired_arcs(W)
+        self._arcs = _as_arcs(W)
         super().__init__(len(self._arcs[0]) - 1)
 
     @staticmethod
@@ -182,18 +182,17 @@ class Cut(SubmodularFunction):
         return result
 
 
-def _mirrored_arcs(W: Any) -> Arcs | None:
-    """Return the arcs of a CSR matrix whose pattern is symmetric, which need no sorting."""
+def _as_arcs(W: Any) -> Arcs:
     if (arrays := as_plain_csr(W)) is None:
-        return None
-    first, heads, weights = arrays
-    mates = find_mates(first, heads)
-    return None if mates is None else (first, heads, mates, weights)
-
-
-def _paired_arcs(W: Any) -> Arcs:
-    shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE)
-    if shape[0] != shape[1]:
-        raise ValueError(f"W must be square, got shape {shape}.")
+        shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE)
+        if shape[0] != shape[1]:
+            raise ValueError(f"W must be square, got shape {shape}.")
+    else:
+        first, heads, weights = arrays
+        # A symmetric pattern holds every arc back already, and needs no sorting.
+        if (mates := find_mates(first, heads)) is not None:
+            return first, heads, mates, weights
+        shape = W.shape
+        tails = np.arange(shape[0], dtype=np.int32).repeat(first[1:] - first[:-1])
     check_memory(56 * len(weights) + 12 * shape[0], f"A cut with {len(weights):,} weights")
     return pair_arcs(shape[0], tails, heads, weights)

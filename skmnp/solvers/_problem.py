@@ -25,8 +25,8 @@ class Problem:
         check_function(F)
         self.F = F
         self.is_held = include is not None or exclude is not None
-        self.include = as_mask([] if include is None else include, F.n, "include")
-        self.exclude = as_mask([] if exclude is None else exclude, F.n, "exclude")
+        self.include = np.zeros(F.n, bool) if include is None else as_mask(include, F.n, "include")
+        self.exclude = np.zeros(F.n, bool) if exclude is None else as_mask(exclude, F.n, "exclude")
         if self.is_held and (both := self.include & self.exclude).any():
             raise ValueError(f"include and exclude have {describe(both, 'common')}.")
         terms = [(c, term) for c, term in F._terms() if c != 0]

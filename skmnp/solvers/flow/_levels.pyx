@@ -9,9 +9,9 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from skmnp.solvers.flow._layout cimport Layout, begin, end, head, incoming, outgoing
+from skmnp.solvers.flow._layout cimport Layout, arc, begin, end, head, incoming, mate, outgoing
 from skmnp.solvers.flow._network cimport BANDS, SQUARE, Network
-from skmnp.solvers.flow._preflow cimport push_relabel
+from skmnp.solvers.flow._preflow cimport find_inlets, push_relabel
 from skmnp.solvers.flow._state cimport BELOW, DONE, FREE, STOPPED, Nodes, Ring, Task
 
 
@@ -37,11 +37,11 @@ cdef class Levels:
         cdef Task task = network.new_task(self.blocks.members, 0, network.n, None)
         with nogil:
             if network.kind == SQUARE:
-                divide(network.square, &task, self.blocks, 0)
+                start(network.square, &task, self.blocks)
             elif network.kind == BANDS:
-                divide(network.bands, &task, self.blocks, 0)
+                start(network.bands, &task, self.blocks)
             else:
-                divide(network.arcs, &task, self.blocks, 0)
+                start(network.arcs, &task, self.blocks)
 
     def refine(self, int lo, int hi, poll, bint once=False):
         """Finish the blocks from `lo` to `hi`, or make just one cut.
@@ -106,6 +106,11 @@ cdef class Levels:
                 deepest = max(deepest, self.blocks.depths[lo], -self.blocks.depths[lo])
                 lo, rank = self.blocks.ends[lo], rank + 1
         return np.asarray(ranks), deepest, finished
+
+
+cdef void start(Layout g, Task* task, Partition blocks) noexcept nogil:
+    find_inlets(g, task.m)
+    divide(g, task, blocks, 0)
 
 
 cdef double mean(Task* task) noexcept nogil:
@@ -180,10 +185,11 @@ cdef inline void link_components(Layout g, Task* task) noexcept nogil:
         nodes.parent[i], nodes.mark[i].depth = i, 0
         for s in range(begin(g, i), end(g, i)):
             j = head(g, i, s)
-            if j > i or not (outgoing(g, i, s)[0] > 0 or incoming(g, i, s)[0] > 0):
+            if j > i or not (g.inlets[arc(g, i, s)] | g.inlets[arc(g, j, mate(g, s))]):
                 continue
             if nodes.side[j] != nodes.side[i]:
                 outgoing(g, i, s)[0] = incoming(g, i, s)[0] = 0
+                g.inlets[arc(g, i, s)] = g.inlets[arc(g, j, mate(g, s))] = False
                 continue
             other = nodes.parent[j]
             while nodes.parent[other] != other:

@@ -1,17 +1,21 @@
 """A flow network that keeps its flow and its search trees between cuts."""
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.object cimport PyObject
 from libc.math cimport INFINITY, fabs
 
 import numpy as np
 
 from skmnp.solvers.flow._layout cimport Layout, begin, end, head, outgoing
-from skmnp.solvers.flow._preflow cimport push_relabel
+from skmnp.solvers.flow._preflow cimport find_inlets, push_relabel
 from skmnp.solvers.flow._state cimport DONE, POLL_EVERY, STOPPED, TOO_SLOW, Mark, Ring
 from skmnp.solvers.flow._trees cimport plant, replant, search
 
 # The work for each arc that the trees may spend before push-relabel takes over.
 cdef double PATIENCE = 30
+# With a smaller share of nodes off the level, paths are long. Push-relabel then measures faster
+# than the trees, except on grids.
+cdef double FEW_ROOTS = 0.02
 
 
 cdef class Network:
@@ -36,7 +40,7 @@ cdef class Network:
             view = np.array(steps, dtype=np.intc)
             self.arrays.append(view)
             self.bands = Bands(<double*>address(self.residual),
-                               <unsigned char*>self.allocate(len(steps), 0), len(steps), &view[0])
+                               <unsigned char*>self.allocate(len(steps), pad), len(steps), &view[0])
             self.square.residual, self.square.inlets = self.bands.residual, self.bands.inlets
             for s in range(4 if self.kind == SQUARE else 0):
                 self.square.steps[s] = steps[s]
@@ -90,26 +94,40 @@ cdef class Network:
 
 
 cdef void* address(array) except? NULL:
-    return <void*><size_t>array.__array_interface__["data"][0]
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
 
 
 cdef int cut_whole(
     Layout g, Task* task, const Py_ssize_t* changed, int count, double patience
 ) except -1 nogil:
     """Search with the trees, and fall back on push-relabel once their allowance is spent."""
+    cdef int status = TOO_SLOW
+    cdef double allowance = patience * (<double>task.m + count_arcs(g, task.m))
     if count >= 0:
         replant(g, task, changed, count)
-    elif plant(g, task) == STOPPED:
-        return STOPPED
-    if task.m == 0:
-        return DONE
-    cdef int status = search(g, task, patience * (<double>task.m + count_arcs(g, task.m)))
+        status = search(g, task, allowance)
+    elif not (Layout is Arcs and has_few_roots(task)):
+        status = STOPPED if plant(g, task) == STOPPED else search(g, task, allowance)
     if status != TOO_SLOW:
         return status
+    find_inlets(g, task.m)
     if push_relabel(g, task) == STOPPED or plant(g, task) == STOPPED:
         return STOPPED
     # No path is left, so this only finds the sides.
     return search(g, task, INFINITY)
+
+
+cdef bint has_few_roots(Task* task) noexcept nogil:
+    cdef int i, count = 0
+    for i in range(task.m):
+        count += task.nodes.x[i] != task.level
+        if count >= FEW_ROOTS * task.m:
+            return False
+    return task.m > 0
 
 
 cdef inline double count_arcs(Layout g, int n) noexcept nogil:

@@ -18,6 +18,14 @@ cdef enum:
     CUT_OFF = INT_MAX - 1
 
 
+cdef void find_inlets(Layout g, int n) noexcept nogil:
+    """Set `inlets`, which push-relabel needs at its start and keeps up to date."""
+    cdef int i, s
+    for i in range(n):
+        for s in range(begin(g, i), end(g, i)):
+            g.inlets[arc(g, i, s)] = incoming(g, i, s)[0] > 0
+
+
 cdef int push_relabel(Layout g, Task* task) except -1 nogil:
     """Leave no residual path from a node below the level to one above it.
 
@@ -25,11 +33,9 @@ cdef int push_relabel(Layout g, Task* task) except -1 nogil:
     holds heights, and `task.spare` lists the nodes that are not cut off.
     """
     cdef Nodes nodes = task.nodes
-    cdef int p, i, s, relabels
+    cdef int p, i, relabels
     for p in range(task.m):
-        i = task.spare.items[p] = member(task, p)
-        for s in range(begin(g, i), end(g, i)):
-            g.inlets[arc(g, i, s)] = incoming(g, i, s)[0] > 0
+        task.spare.items[p] = member(task, p)
     task.spare.first, task.spare.count = 0, task.m
     relabel_all(g, task)
     while task.active.count:
