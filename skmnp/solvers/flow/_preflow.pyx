@@ -6,10 +6,11 @@ where it is, since x is a base all the same.
 """
 
 from libc.limits cimport INT_MAX
+from libc.math cimport fabs
 
 from skmnp.solvers.flow._layout cimport arc, begin, end, head, incoming, mate, outgoing
 from skmnp.solvers.flow._state cimport (
-    ABOVE, BELOW, DONE, STOPPED, Nodes, drain, member, must_stop, pop, push, send,
+    ABOVE, BELOW, CRUMB, DONE, STOPPED, Nodes, drain, member, must_stop, pop, push_if, send,
 )
 
 
@@ -55,31 +56,30 @@ cdef void relabel_all(Layout g, Task* task) noexcept nogil:
     """Set exact heights by breadth-first search, and queue the excesses, farthest first.
 
     Branches would be mispredicted here, so each candidate is written and then kept by counting it.
-    No write may reach another block, which another thread may hold.
+    Without an inlet a node looks at itself, since another thread may hold its neighbour.
     """
     cdef int* height = task.nodes.parent
     cdef int* live = task.spare.items
-    cdef int p, i, s, j, found, above, count = 0, n_active = 0
-    for p in range(task.spare.count):
+    cdef int p, i, s, j, found, above, count = 0, n_active = 0, size = task.spare.count
+    for p in range(size):
         i = live[p]
         found = task.nodes.x[i] > task.level
         height[i], live[count], count = (found - 1) & CUT_OFF, i, count + found
     p = 0
-    while p < count:
+    while p < count < size:
         i = live[p]
         above = height[i] + 1
         for s in range(begin(g, i), end(g, i)):
-            j = head(g, i, s)
-            found = <int>(height[j] == CUT_OFF) & g.inlets[arc(g, i, s)]
-            j = i + ((j - i) & -found)
-            live[p + ((count - p) & -found)] = j
-            height[j] = above - 1 + found
-            count += found
+            j = i + ((head(g, i, s) - i) & -<int>g.inlets[arc(g, i, s)])
+            found = height[j] == CUT_OFF
+            height[j], live[count], count = min(height[j], above), j, count + found
+            if count == size:
+                break
         p += 1
     for p in range(count - 1, -1, -1):
         task.active.items[n_active] = live[p]
         n_active += task.nodes.x[live[p]] < task.level
-    task.work += 8 * task.spare.count
+    task.work += 8 * size
     task.spare.count, task.active.first, task.active.count = count, 0, n_active
 
 
@@ -110,14 +110,8 @@ cdef inline int discharge(Layout g, Task* task, int i) noexcept nogil:
 
 
 cdef inline void receive(Task* task, int j, double amount) noexcept nogil:
-    cdef double* x = task.nodes.x + j
-    cdef double level = task.level, before = x[0]
-    if before <= level:
-        x[0] = before - amount
-    else:
-        if not drain(x, level, ABOVE, min(amount, before - level)):
-            return
-        if not drain(&amount, 0, ABOVE, min(amount, before - level)):
-            x[0] = level - amount
-    if x[0] < level <= before:
-        push(&task.active, j)
+    """Lower x, and queue the node if that gives it an excess. The sender's place is free."""
+    cdef double level = task.level, before = task.nodes.x[j], after = before - amount
+    after = after if fabs(after - level) > CRUMB * amount else level
+    task.nodes.x[j] = after
+    push_if(&task.active, j, <int>(after < level) & <int>(level <= before))

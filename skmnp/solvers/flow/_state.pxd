@@ -66,9 +66,14 @@ cdef inline int member(Task* task, int p) noexcept nogil:
 
 
 cdef inline void push(Ring* ring, int i) noexcept nogil:
+    push_if(ring, i, 1)
+
+
+cdef inline void push_if(Ring* ring, int i, int wanted) noexcept nogil:
+    """Push without a branch, for which the ring must not be full. `wanted` is 0 or 1."""
     cdef int p = ring.first + ring.count
     ring.items[p - ring.size if p >= ring.size else p] = i
-    ring.count += 1
+    ring.count += wanted
 
 
 cdef inline int pop(Ring* ring) noexcept nogil:
