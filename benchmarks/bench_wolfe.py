@@ -22,16 +22,16 @@ def load_textbook(args):
     return SimpleNamespace(**runpy.run_path(str(path)))
 
 
-def against_textbook(textbook, family, u, matrix, goal, tol=0.0):
+def against_textbook(textbook, family, u, matrix, goal):
     """Time both from the arrays, and check that they agree."""
     vertex = textbook.cut_vertex if family is Cut else textbook.mutual_information_vertex
     solve = minimize if goal == "minimizer" else min_norm_point
     times, ((x, value, _), result) = race(
-        lambda: textbook.wolfe(vertex(u, matrix), len(u), goal, tol or 1e-9),
-        lambda: solve(Modular(u) + family(matrix), solver="wolfe", tol=tol),
+        lambda: textbook.wolfe(vertex(u, matrix), len(u), goal),
+        lambda: solve(Modular(u) + family(matrix), solver="wolfe"),
     )
     assert result.converged
-    assert np.isclose(result.value, value, rtol=max(2 * tol, 1e-8))
+    assert np.isclose(result.value, value, rtol=1e-8)
     assert goal == "minimizer" or np.allclose(result.x, x, atol=1e-5)
     return times
 
@@ -53,14 +53,23 @@ def textbook(args):
 
 @needs_data
 def photograph(args):
-    """Wolfe alone to a gap of 0.1%, on GrabCut's energy of photographs tiled to 512 x 512."""
-    baseline, times = load_textbook(args), []
-    for pair in photographs(args.data, args.count or 5):
+    """Wolfe alone on photographs tiled to 512 x 512, to a gap of 0.1% or for 300 passes."""
+    baseline = load_textbook(args)
+
+    def row(pair):
         tiles = (np.concatenate([a, a[::-1]])[:512] for a in pair)
         image, strokes = (np.concatenate([a, a[:, ::-1]], axis=1)[:, :512] for a in tiles)
         u, W = photograph_energy(image, strokes).as_graph()
-        times.append(against_textbook(baseline, Cut, u, W, "minimizer", tol=1e-3))
-    table(HEADER, [summary("0.1% gap, 512 x 512", times)])
+        with warnings.catch_warnings(action="ignore"):
+            times, ((x, value, _), result) = race(
+                lambda: baseline.wolfe(baseline.cut_vertex(u, W), len(u), "minimizer", 1e-3, 300),
+                lambda: minimize(Modular(u) + Cut(W), solver="wolfe", tol=1e-3, max_iter=300),
+            )
+        gaps = np.minimum(x, 0).sum() / value - 1, result.gap / -result.value
+        cells = (f"{gap:.2%} in {duration(t)}" for gap, t in zip(gaps, times, strict=True))
+        return *cells, ratio(times[0] / times[1])
+
+    table(HEADER[1:], map(row, photographs(args.data, args.count or 5)))
 
 
 def inverse(args):

@@ -182,6 +182,11 @@ class Cut(SubmodularFunction):
         return result
 
 
+def add_cuts(cuts: Sequence[tuple[float, Cut]]) -> tuple[float, Cut]:
+    """Return multiples of cuts as one multiple of one cut."""
+    return cuts[0] if len(cuts) == 1 else (1.0, Cut(sum(c * cut.tocsr() for c, cut in cuts)))
+
+
 def _as_arcs(W: Any) -> Arcs:
     if (arrays := as_plain_csr(W)) is None:
         shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE)

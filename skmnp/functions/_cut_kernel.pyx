@@ -27,15 +27,15 @@ cdef class CutOracle(Oracle):
         self.separable = True
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
-        cdef int b, p, i, a
+        cdef int b, p, i, a, own
         cdef double gain, size, part
         cdef const int* rank = chain.rank
         for b in range(chain.n_blocks):
             for p in range(chain.lo[b], chain.hi[b]):
-                i = chain.order[p]
-                gain, size = self.settled[i], self.settled_size[i]
+                i = chain.members[p]
+                gain, size, own = self.settled[i], self.settled_size[i], rank[i]
                 for a in range(self.first[i], self.end[i]):
-                    part = self.parts[a, <int>(rank[self.heads[a]] < p)]
+                    part = self.parts[a, <int>(rank[self.heads[a]] < own)]
                     gain += part
                     size += fabs(part)
                 chain.gain[i] += gain
@@ -63,9 +63,11 @@ cdef class CutOracle(Oracle):
 
     cdef void link(self, Chain* chain, int lo, int hi, int* parent) noexcept nogil:
         cdef int p, i, a
-        for p in range(lo, hi):
-            i = chain.order[p]
-            for a in range(self.first[i], self.end[i]):
+        # A large block is quicker to pick out in the order of memory than to visit in its own.
+        cdef bint scan = hi - lo > chain.n // 8
+        for p in range(0 if scan else lo, chain.n if scan else hi):
+            i = p if scan else chain.order[p]
+            for a in range(self.first[i], self.end[i] if chain.start[i] == lo else 0):
                 if self.parts[a, 0] > 0:
                     unite(parent, i, self.heads[a])
 

@@ -3,6 +3,7 @@ cdef struct Chain:
     # counts all earlier blocks as chosen and all later ones as left out.
     int n
     int* order      # position -> element
+    int* members    # the same with each block in the order of memory, which is faster to read
     int* rank       # element -> position
     int* start      # element -> the first position of its block
     int n_blocks    # the blocks that a pass serves: positions lo[b] to hi[b], the end excluded

@@ -32,7 +32,7 @@ cdef class ModularOracle(Oracle):
         cdef double gain
         for b in range(chain.n_blocks):
             for p in range(chain.lo[b], chain.hi[b]):
-                i = chain.order[p]
+                i = chain.members[p]
                 gain = self.coefficient * self.weights[i]
                 chain.gain[i] += gain
                 chain.size[i] += fabs(gain)
@@ -103,7 +103,7 @@ def gains_along(Oracle oracle, int[::1] order):
     cdef int[::1] rank = np.empty(n, dtype=np.intc), start = np.zeros(n, dtype=np.intc)
     cdef double[::1] gain = np.zeros(n), size = np.zeros(n)
     cdef Chain chain = Chain(
-        n, &order[0], &rank[0], &start[0], 1, &zero, &n, &gain[0], &size[0], 0
+        n, &order[0], &order[0], &rank[0], &start[0], 1, &zero, &n, &gain[0], &size[0], 0
     )
     cdef int p
     with nogil:

@@ -9,6 +9,7 @@ import numpy as np
 from skmnp._typing import Floats
 from skmnp._validation import check_memory
 from skmnp.functions import Cut, GridCut
+from skmnp.functions._cut import add_cuts
 from skmnp.functions._grid import Offset, edge_ends
 from skmnp.solvers.flow._network import Network
 
@@ -29,9 +30,7 @@ def build_network(cuts: Cuts, n: int) -> Network:
 
 
 def _sparse_network(cuts: Cuts, n: int) -> Network:
-    (c, cut), *others = cuts
-    if others:
-        c, cut = 1.0, Cut(sum(c * cut.tocsr() for c, cut in cuts))
+    c, cut = add_cuts(cuts)
     *arcs, weights = cut._arcs
     size = _BYTES_PER_ARC * len(weights) + _BYTES_PER_NODE * n
     check_memory(size, f"A flow on {len(weights):,} arcs")

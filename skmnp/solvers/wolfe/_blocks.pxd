@@ -52,6 +52,7 @@ cdef class Blocks:
     # Scratch, by position or by element.
     cdef Keyed* spare
     cdef int* counts
+    cdef int* buckets
     cdef int* parent
     cdef double* inherited
     cdef double* masses
@@ -61,6 +62,7 @@ cdef class Blocks:
     cdef void* allocate(self, dtype) except NULL
     cdef double noise(self, Block* block) noexcept nogil
     cdef void sort_block(self, Block* block) noexcept nogil
+    cdef void assign_slots(self, int lo, int hi) noexcept nogil
     cdef int read_vertex(self, Block* block) except -1 nogil
     cdef int step(self, Block* block) except -1 nogil
     cdef void settle(self, int lo, int hi, int sign) noexcept nogil

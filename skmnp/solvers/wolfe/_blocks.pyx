@@ -30,6 +30,7 @@ cdef class Blocks:
         self.point, self.error = <double*>self.allocate("d"), <double*>self.allocate("d")
         self.inherited, self.masses = <double*>self.allocate("d"), <double*>self.allocate("d")
         self.ranked, self.spare = <Keyed*>self.allocate("D"), <Keyed*>self.allocate("D")
+        self.chain.members, self.buckets = self.members, <int*>self.allocate("i")
         self.counts, self.parent = <int*>self.allocate("i"), <int*>self.allocate("i")
         self.slack, self.signs = <double*>self.allocate("d"), <signed char*>self.allocate("b")
         self.cut_after = <unsigned char*>self.allocate("B")
@@ -66,11 +67,24 @@ cdef class Blocks:
         cdef Keyed* ranked = self.ranked
         for p in range(block.lo, block.hi):
             ranked[p].key = self.x[ranked[p].item]
-        sort(ranked + block.lo, block.hi - block.lo, self.spare, self.counts)
+        sort(ranked + block.lo, block.hi - block.lo, self.spare, self.buckets)
         for p in range(block.lo, block.hi):
             i = self.members[ranked[p].item]
             self.chain.order[p], self.chain.rank[i] = i, p
-            self.chain.gain[i] = self.chain.size[i] = 0
+        for p in range(block.lo, block.hi):
+            self.chain.gain[self.members[p]] = self.chain.size[self.members[p]] = 0
+
+    cdef void assign_slots(self, int lo, int hi) noexcept nogil:
+        """Give the elements at these positions their slots, in the order of memory."""
+        cdef int p
+        cdef Keyed* ranked = self.ranked
+        for p in range(lo, hi):
+            ranked[p].key = ranked[p].item = self.chain.order[p]
+        sort(ranked + lo, hi - lo, self.spare, self.buckets)
+        for p in range(lo, hi):
+            self.members[p] = ranked[p].item
+        for p in range(lo, hi):
+            ranked[self.chain.rank[self.members[p]]].item = p
 
     cdef int read_vertex(self, Block* block) except -1 nogil:
         """Copy the pass's gains into the block's slots, and update its statistics."""
@@ -230,9 +244,9 @@ cdef class Blocks:
         block.upper = block.distance = block.nearest = INFINITY
         for p in range(lo, hi):
             i = self.chain.order[p]
-            self.members[p], self.ranked[p].item = i, p
             self.chain.rank[i], self.chain.start[i] = p, lo
             mean += self.inherited[i] / m
+        self.assign_slots(lo, hi)
         self.read_vertex(&block)
         if m == 1:
             self.settle_level(lo, hi, 0)

@@ -17,6 +17,7 @@ from skmnp.solvers._certificate import merge_blocks
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers._results import MinimizeResult, NormPointResult
 from skmnp.solvers.wolfe._engine import Engine
+from skmnp.solvers.wolfe._polish import Polisher
 
 UPDATES = ("inverse", "recompute")
 # The rounding error of a level that makes it untrustworthy, relative to the level or, if that is
@@ -81,7 +82,7 @@ def solve(
         fields = {"value": value, "lower_bound": bound, "gap": value - bound}
         return fields if options.signs_only else {**fields, "x": x}
 
-    met = False
+    met, polisher = False, Polisher(problem)
     while (
         budget.allows(engine.n_passes, describe)
         and not met
@@ -90,7 +91,10 @@ def solve(
     ):
         stride = min(budget.stride(engine.n_passes), n_passes - engine.n_passes)
         met = engine.run(stride, _WORK, budget.tol, offset)
-    return _read(engine, problem, options, offset, met)
+        met = met or (options.signs_only and polisher.is_within(engine, budget.tol, offset))
+    outcome = _read(engine, problem, options, offset, met)
+    polisher.finish(outcome)
+    return outcome
 
 
 def _start(problem: Problem, warm_start: MinimizeResult | None, options: Options) -> Engine:

@@ -129,7 +129,7 @@ cdef class Engine(Blocks):
         for p in range(block.lo, block.hi):
             slack += self.vertex[self.ranked[p].item] - self.ranked[p].key
             self.slack[p], lowest = slack, min(lowest, slack)
-            value += self.chain.gain[self.chain.order[p]]
+            value += self.vertex[self.ranked[p].item] + block.mean
             if value < upper:
                 upper, end = value, p + 1
             lower += min(self.ranked[p].key + block.mean, 0)

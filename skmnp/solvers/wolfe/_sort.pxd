@@ -3,6 +3,12 @@
 from libc.string cimport memcpy, memset
 
 
+cdef enum:
+    # More pairs than stay in the cache are first dealt into a few wide buckets.
+    CACHED = 32768
+    WIDE_BUCKETS = 256
+
+
 cdef struct Keyed:
     double key
     int item
@@ -21,17 +27,17 @@ cdef inline void insertion_sort(Keyed* pairs, int m) noexcept nogil:
 
 cdef inline void distribute(Keyed* pairs, int m, Keyed* spare, int* counts) noexcept nogil:
     """Bring every pair within 16 places of its own. `counts` needs m + 1 entries."""
-    cdef int i, bucket, first = 0
+    cdef int i, bucket, first = 0, n_buckets = m if m <= CACHED else WIDE_BUCKETS
     cdef double low = pairs[0].key, high = low, scale
     for i in range(m):
         low, high = min(low, pairs[i].key), max(high, pairs[i].key)
-    scale = (m - 0.5) / (high - low)
+    scale = (n_buckets - 0.5) / (high - low)
     if not 0 < scale < 1e308:
         return
-    memset(counts, 0, (m + 1) * sizeof(int))
+    memset(counts, 0, (n_buckets + 1) * sizeof(int))
     for i in range(m):
         counts[<int>((pairs[i].key - low) * scale) + 1] += 1
-    for i in range(m):
+    for i in range(n_buckets):
         counts[i + 1] += counts[i]
     for i in range(m):
         bucket = <int>((pairs[i].key - low) * scale)

@@ -1,0 +1,6 @@
+from skmnp._typing import Floats, Mask
+from skmnp.functions._cut import Arcs
+
+class Flips:
+    def __init__(self, unary: Floats, arcs: Arcs) -> None: ...
+    def improve(self, mask: Mask) -> Mask: ...
