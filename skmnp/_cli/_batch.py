@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -66,9 +67,15 @@ def _run(jobs: list[Job], options: argparse.Namespace) -> Iterator[Report]:
     n_workers = max(1, min(effective_n_jobs(options.jobs), len(jobs)))
     parallel = Parallel(n_workers, return_as="generator", batch_size=1)
     try:
-        yield from parallel(delayed(run_job)(job, options) for job in jobs)
+        yield from parallel(delayed(_run_in)(os.getcwd(), job, options) for job in jobs)
     except BrokenExecutor as error:
         raise FileError("a worker died, perhaps for lack of memory; try fewer --jobs") from error
+
+
+def _run_in(folder: str, job: Job, options: argparse.Namespace) -> Report:
+    # joblib reuses its workers, which may have started in another folder.
+    os.chdir(folder)
+    return run_job(job, options)
 
 
 def _print_reports(reports: Iterable[Report], total: int, *, quiet: bool) -> int:

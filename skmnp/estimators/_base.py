@@ -1,6 +1,5 @@
 """The fitted attributes and the pickling that all estimators share."""
 
-import math
 from numbers import Real
 from typing import Any
 
@@ -14,8 +13,10 @@ from skmnp._state import stamp, unstamp
 from skmnp._typing import Floats, Ints
 from skmnp.estimators._labelling import Labelling
 from skmnp.solvers import min_norm_point
+from skmnp.solvers._dispatch import SOLVERS
 
-SOLVERS = ("auto", "wolfe", "flow")
+# Weights are multiplied in float32, which ends at 3e38.
+MAX_WEIGHT = 1e20
 
 
 class EnergyEstimator(BaseEstimator):
@@ -94,7 +95,7 @@ class EnergyEstimator(BaseEstimator):
 
 
 def check_weight(value: float, name: str) -> None:
-    """Check that a parameter is a finite number, and not negative."""
+    """Check that a parameter is a number from 0 to `MAX_WEIGHT`."""
     check_scalar(value, name, Real, min_val=0)
-    if not math.isfinite(value):
-        raise ValueError(f"{name} is {value}; it must be a finite number >= 0.")
+    if not value <= MAX_WEIGHT:
+        raise ValueError(f"{name} is {value}; it must be a finite number from 0 to {MAX_WEIGHT:g}.")

@@ -178,6 +178,16 @@ def test_bad_files_do_not_stop_the_rest(jobs, capsys):
     assert "2 of 4" in summary
 
 
+def test_workers_follow_the_current_folder(monkeypatch):
+    for folder in ("one", "two"):
+        Path(folder).mkdir()
+        monkeypatch.chdir(folder)
+        save("in/a.png", IMAGE)
+        save("in/b.png", IMAGE)
+        assert segment(f"in {BOX} -o out --jobs 2") == 0
+        assert sorted(os.listdir("out")) == ["a.png", "b.png"]
+
+
 def test_progress_bar_on_a_terminal(monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):

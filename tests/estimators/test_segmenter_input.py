@@ -162,6 +162,7 @@ def test_bad_arguments(arguments, message):
     "params",
     [
         {"smoothness": -1},
+        {"smoothness": 1e100},
         {"locality": np.inf},
         {"superpixels": 0},
         {"superpixels": np.zeros((2, 2))},

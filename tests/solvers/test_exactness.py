@@ -159,3 +159,12 @@ def test_prox_of_the_maximum_is_what_a_simplex_projection_leaves():
 def test_prox_refuses_a_transposed_image():
     with pytest.raises(ValueError, match=r"shape \(3, 2\)"):
         prox(Cut.from_grid((2, 3)), np.zeros((3, 2)))
+
+
+def test_a_corral_that_stalls_restarts_and_ends_exact():
+    rng = np.random.default_rng(0)
+    for side in (8, 11, 15, 20, 25):
+        F = Modular(rng.normal(size=side * side)) + Cut.from_grid((side, side), 0.6)
+        result = min_norm_point(F, update="recompute", split=False)
+        assert result.exact
+        assert_allclose(result.x, min_norm_point(F, solver="flow").x, atol=1e-12)
