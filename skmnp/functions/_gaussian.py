@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dpotrf
 
 from skmnp._matrices import as_dense
 from skmnp._typing import Floats, Mask
@@ -40,7 +41,7 @@ class LogDet(SubmodularFunction):
         super().__init__(len(self._kernel))
 
     def evaluate(self, mask: Mask) -> float:
-        return _log_det(self._kernel[np.ix_(mask, mask)])
+        return _log_det(_part(self._kernel, mask))
 
     def _oracle(self, coefficient: float) -> Oracle:
         return LogDetOracle(self._kernel, coefficient, False)
@@ -76,7 +77,7 @@ class GaussianMutualInformation(SubmodularFunction):
         self._inner = self._outer = kernel
 
     def evaluate(self, mask: Mask) -> float:
-        inner, outer = self._inner[np.ix_(mask, mask)], self._outer[np.ix_(~mask, ~mask)]
+        inner, outer = _part(self._inner, mask), _part(self._outer, ~mask)
         return (_log_det(inner) + _log_det(outer) - self._log_det_whole) / 2
 
     def _oracle(self, coefficient: float) -> Oracle:
@@ -110,14 +111,19 @@ def _check_kernel(K: Any) -> tuple[Floats, float]:
     return kernel, _log_det(kernel)
 
 
+def _part(kernel: Floats, mask: Mask) -> Floats:
+    return kernel.compress(mask, axis=0).compress(mask, axis=1)
+
+
 def _cholesky(kernel: Floats) -> Floats:
-    try:
-        return np.asarray(np.linalg.cholesky(kernel), dtype=np.float64)
-    except np.linalg.LinAlgError:
+    # The transpose is the same matrix, in the order that LAPACK reads.
+    factor, info = dpotrf(kernel.T, lower=True) if kernel.size else (kernel, 0)
+    if info:
         raise ValueError(
             "K is not positive definite; if it is a kernel matrix, add a small multiple of the "
             "identity."
-        ) from None
+        )
+    return np.asarray(factor)
 
 
 def _log_det(kernel: Floats) -> float:
