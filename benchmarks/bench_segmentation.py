@@ -8,7 +8,6 @@ import numpy as np
 from common import duration, main, needs_data, ratio, table, timed
 from PIL import Image
 from scipy import ndimage
-from skimage.color import rgb2gray
 from skimage.filters import sobel
 from skimage.segmentation import watershed
 
@@ -60,7 +59,7 @@ def run_grabcut(image, y=None, box=None):
 
 
 def run_watershed(image, y):
-    return watershed(sobel(rgb2gray(image)), y + 1) - 1
+    return watershed(sum(sobel(image[..., c]) for c in range(3)), y + 1) - 1
 
 
 def measure(method, photograph, kind):

@@ -147,3 +147,17 @@ def test_a_network_that_cannot_fit_is_refused_with_its_size():
     cut = Cut.from_offsets((20_000, 20_000), offsets)
     with pytest.raises(MemoryError, match=r"400,000,000 nodes .* would need 1,346\.3 GiB"):
         minimize(cut, solver="flow")
+
+
+@pytest.mark.parametrize("shape", [(9000, 2), (2, 9000), (30, 20, 40)])
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_large_grid_gets_the_capacities_of_its_matrix(shape, directed):
+    """Several terms and offsets share a step here, and the grid is filled in several slabs."""
+    rng, n = np.random.default_rng(0), np.prod(shape)
+    offsets = [(0,) * (len(shape) - 2) + pair for pair in [(0, 1), (1, -1), (-1, 0)]]
+    weights = {o: rng.random(np.subtract(shape, np.abs(o))) for o in offsets}
+    cuts = [(1.0, Cut.from_offsets(shape, weights, directed)), (0.5, Cut.from_grid((n,), 0.7))]
+    unary = Modular(rng.normal(size=n))
+    on_grid = minimize(unary + sum(c * cut for c, cut in cuts))
+    as_matrix = minimize(unary + Cut(sum(c * cut.tocsr() for c, cut in cuts)))
+    assert_array_equal(on_grid.minimizer, as_matrix.minimizer)

@@ -11,18 +11,20 @@ from skmnp._validation import check_memory
 from skmnp.functions import Cut, GridCut
 from skmnp.functions._cut import add_cuts
 from skmnp.functions._grid import Offset, edge_ends
-from skmnp.solvers.flow._network import Network
+from skmnp.solvers.flow._network import BYTES_PER_ARC, BYTES_PER_NODE, Network
 
 Cuts: TypeAlias = Sequence[tuple[float, Cut]]
+# The capacities of one direction, and the coefficient and weights that they get.
+_Band: TypeAlias = tuple[Floats, float, Floats]
 
-# Beside the capacities: x, the search trees and their queues, and the answer.
-_BYTES_PER_NODE = 32
-# A residual capacity, and whether the arc back has any.
-_BYTES_PER_ARC = 9
+# The network, and the two masks of the answer.
+_BYTES_PER_NODE = BYTES_PER_NODE + 2
+# So many bytes of capacities stay in the cache while they are filled.
+_SLAB_BYTES = 2**18
 
 
 def build_network(cuts: Cuts, n: int) -> Network:
-    """Return a network with the cuts' capacities, no flow, and x = 0."""
+    """Return a network with the cuts' capacities and no flow, for the caller to set x."""
     grids = [(c, cut) for c, cut in cuts if isinstance(cut, GridCut)]
     # A capacity may overflow to infinity, since a minimum cut never pays it.
     with np.errstate(over="ignore"):
@@ -32,7 +34,7 @@ def build_network(cuts: Cuts, n: int) -> Network:
 def _sparse_network(cuts: Cuts, n: int) -> Network:
     c, cut = add_cuts(cuts)
     *arcs, weights = cut._arcs
-    size = _BYTES_PER_ARC * len(weights) + _BYTES_PER_NODE * n
+    size = BYTES_PER_ARC * len(weights) + _BYTES_PER_NODE * n
     check_memory(size, f"A flow on {len(weights):,} arcs")
     network = Network(n, arcs=arcs)
     np.multiply(weights, c, out=network.residual)
@@ -40,28 +42,51 @@ def _sparse_network(cuts: Cuts, n: int) -> Network:
 
 
 def _grid_network(grids: Sequence[tuple[float, GridCut]], n: int) -> Network:
-    bands: list[tuple[int, float, GridCut, Offset, Floats]] = [
+    directions = [
         (_step(grid.shape, offset), c, grid, offset, weights)
         for c, grid in grids
         for offset, weights in grid._directions()
         if all(abs(step) < side for step, side in zip(offset, grid.shape, strict=True))
     ]
-    lengths = sorted({abs(band[0]) for band in bands}) or [1]
+    lengths = sorted({abs(step) for step, *_ in directions}) or [1]
     steps = [sign * length for length in lengths for sign in (1, -1)]
     check_memory(
-        (_BYTES_PER_ARC * len(steps) + _BYTES_PER_NODE) * (n + 2 * lengths[-1]),
+        (BYTES_PER_ARC * len(steps) + _BYTES_PER_NODE) * (n + 2 * lengths[-1]),
         f"A flow on {n:,} nodes with {len(steps)} neighbours",
     )
-    network, filled = Network(n, steps=steps), set()
-    for step, c, grid, offset, weights in bands:
+    network = Network(n, steps=steps)
+    first: dict[int, _Band] = {}
+    further: list[_Band] = []
+    for step, c, grid, offset, weights in directions:
         column = network.residual.reshape(*grid.shape, len(steps))[..., steps.index(step)]
         capacities = column[edge_ends(offset)[0]]
-        if step in filled:
-            capacities += c * weights
+        band = capacities, c, np.broadcast_to(weights, capacities.shape)
+        if step in first:
+            further.append(band)
         else:
-            np.multiply(weights, c, out=capacities)
-        filled.add(step)
+            first[step] = band
+            _clear_border(column, offset)
+    for step in set(steps) - set(first):
+        network.residual[steps.index(step) :: len(steps)] = 0
+    _fill(list(first.values()), 1 + network.residual.nbytes // _SLAB_BYTES)
+    for capacities, c, weights in further:
+        capacities += c * weights
     return network
+
+
+def _clear_border(column: Floats, offset: Offset) -> None:
+    """Give no capacity to the arcs that would leave the grid."""
+    for axis, step in enumerate(offset):
+        column.swapaxes(0, axis)[slice(-step, None) if step > 0 else slice(-step)] = 0
+
+
+def _fill(bands: list[_Band], n_slabs: int) -> None:
+    """Write all directions of one slab before the next, since they share their cache lines."""
+    n_slabs = min(n_slabs, max((len(band[0]) for band in bands), default=0))
+    for slab in range(n_slabs):
+        for capacities, c, weights in bands:
+            rows = slice(slab * len(weights) // n_slabs, (slab + 1) * len(weights) // n_slabs)
+            capacities[rows] = weights[rows] if c == 1 else c * weights[rows]
 
 
 def _step(shape: tuple[int, ...], offset: Offset) -> int:

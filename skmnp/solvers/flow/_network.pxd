@@ -17,9 +17,10 @@ cdef class Network:
     cdef int* queue
     cdef int* spare
     cdef int time
-    cdef list arrays
+    cdef object memory, indices
+    cdef Py_ssize_t used
     cdef readonly int n
     cdef readonly object x, side, residual
 
-    cdef void* allocate(self, Py_ssize_t item_size, Py_ssize_t pad) except NULL
+    cdef object carve(self, dtype, Py_ssize_t count, Py_ssize_t pad)
     cdef Task new_task(self, const int* members, int lo, int hi, object poll) noexcept

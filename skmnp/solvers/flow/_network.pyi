@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 
 from skmnp._typing import Floats, Ints
 
+BYTES_PER_ARC: int
+BYTES_PER_NODE: int
+
 class Network:
     n: int
     x: Floats

@@ -11,6 +11,8 @@ from skmnp.solvers.flow._preflow cimport find_inlets, push_relabel
 from skmnp.solvers.flow._state cimport DONE, POLL_EVERY, STOPPED, TOO_SLOW, Mark, Ring
 from skmnp.solvers.flow._trees cimport plant, replant, search
 
+# A residual capacity and its inlet; and the arrays of `Nodes`, with two queues.
+BYTES_PER_ARC, BYTES_PER_NODE = 9, 30
 # The work for each arc that the trees may spend before push-relabel takes over.
 cdef double PATIENCE = 30
 # With a smaller share of nodes off the level, paths are long. Push-relabel then measures faster
@@ -19,43 +21,52 @@ cdef double FEW_ROOTS = 0.02
 
 
 cdef class Network:
-    """Starts with no capacities and x = 0; the caller fills `residual` and `x`.
+    """The caller fills all of `residual` and `x`, which start with any values.
 
-    With `steps` it is a grid, and `residual` has one column for each. With `arcs`, a checked
-    (first, heads, mates), `residual` has one entry for each arc.
+    With `steps` it is a grid, and `residual` has one entry for each node and step. With `arcs`, a
+    checked (first, heads, mates), it has one for each arc.
     """
 
     def __init__(self, int n, *, steps=None, arcs=None):
         cdef const int[::1] view
         cdef Py_ssize_t pad = 1 if steps is None else max(steps)
-        self.n, self.arrays = n, []
+        cdef Py_ssize_t size = n + 2 * pad, degree = 0 if steps is None else len(steps)
+        cdef Py_ssize_t n_arcs = len(arcs[1]) if steps is None else size * degree
+        # One allocation gets huge pages where several small ones would fault page by page.
+        self.n, self.used = n, 0
+        self.memory = np.empty(BYTES_PER_ARC * n_arcs + BYTES_PER_NODE * size, dtype=np.uint8)
+        self.residual = self.carve(float, n_arcs, pad * degree)
+        self.x = self.carve(float, size, pad)
+        self.nodes.mark = <Mark*>address(self.carve(np.int64, size, pad))
+        self.nodes.parent = <int*>address(self.carve(np.intc, size, pad))
+        self.queue = <int*>address(self.carve(np.intc, size, pad))
+        self.spare = <int*>address(self.carve(np.intc, size, pad))
+        self.side = self.carve(np.int8, size, pad)
+        self.nodes.queued = <unsigned char*>address(self.carve(np.uint8, size, pad))
+        self.nodes.x, self.nodes.side = <double*>address(self.x), <signed char*>address(self.side)
+        cdef double* residual = <double*>address(self.residual)
+        cdef unsigned char* inlets = <unsigned char*>address(
+            self.carve(np.uint8, n_arcs, pad * degree)
+        )
         if steps is None:
-            self.kind, self.residual = ARCS, np.zeros(len(arcs[1]))
-            self.arrays += [arcs, inlets := np.empty(len(arcs[1]), dtype=np.uint8)]
-            self.arcs = Arcs(<double*>address(self.residual), <unsigned char*>address(inlets),
-                             <int*>address(arcs[0]), <int*>address(arcs[1]), <int*>address(arcs[2]))
+            self.kind, self.indices = ARCS, arcs
+            self.arcs = Arcs(residual, inlets, <int*>address(arcs[0]), <int*>address(arcs[1]),
+                             <int*>address(arcs[2]))
         else:
-            self.kind = SQUARE if len(steps) == 4 else BANDS
-            self.residual = np.zeros((n + 2 * pad, len(steps)))[pad:pad + n]
-            view = np.array(steps, dtype=np.intc)
-            self.arrays.append(view)
-            self.bands = Bands(<double*>address(self.residual),
-                               <unsigned char*>self.allocate(len(steps), pad), len(steps), &view[0])
-            self.square.residual, self.square.inlets = self.bands.residual, self.bands.inlets
+            self.kind = SQUARE if degree == 4 else BANDS
+            self.indices = view = np.array(steps, dtype=np.intc)
+            self.bands = Bands(residual, inlets, degree, &view[0])
+            self.square.residual, self.square.inlets = residual, inlets
             for s in range(4 if self.kind == SQUARE else 0):
                 self.square.steps[s] = steps[s]
-        self.x = np.zeros(n + 2 * pad)[pad:pad + n]
-        self.side = np.zeros(n + 2 * pad, dtype=np.int8)[pad:pad + n]
-        self.nodes.x, self.nodes.side = <double*>address(self.x), <signed char*>address(self.side)
-        self.nodes.queued = <unsigned char*>self.allocate(1, pad)
-        self.nodes.parent = <int*>self.allocate(sizeof(int), pad)
-        self.nodes.mark = <Mark*>self.allocate(sizeof(Mark), pad)
-        self.queue = <int*>self.allocate(sizeof(int), 1)
-        self.spare = <int*>self.allocate(sizeof(int), 1)
 
-    cdef void* allocate(self, Py_ssize_t item_size, Py_ssize_t pad) except NULL:
-        self.arrays.append(np.zeros((self.n + 2 * pad) * item_size, dtype=np.uint8))
-        return <char*>address(self.arrays[len(self.arrays) - 1]) + pad * item_size
+    cdef object carve(self, dtype, Py_ssize_t count, Py_ssize_t pad):
+        """Take the next items of the memory, and return them less `pad` zeros at either end."""
+        array = np.frombuffer(self.memory, dtype, count, self.used)
+        self.used += array.nbytes
+        if pad:
+            array[:pad] = array[count - pad:] = 0
+        return array[pad:count - pad]
 
     cdef Task new_task(self, const int* members, int lo, int hi, object poll) noexcept:
         """Tasks on disjoint ranges of positions share no scratch space."""

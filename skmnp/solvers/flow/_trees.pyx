@@ -5,11 +5,11 @@ below can reach, and the forest ABOVE all that can reach those above.
 """
 
 from libc.limits cimport INT_MAX
+from libc.string cimport memset
 
 from skmnp.solvers.flow._layout cimport begin, end, head, incoming, mate, outgoing
 from skmnp.solvers.flow._state cimport (
-    ABOVE, BELOW, DONE, FREE, STOPPED, TOO_SLOW, Mark, Nodes, drain, member, must_stop, pop, push,
-    send,
+    ABOVE, BELOW, DONE, FREE, STOPPED, TOO_SLOW, Mark, Nodes, drain, must_stop, pop, push, send,
 )
 
 
@@ -46,26 +46,32 @@ cdef inline void orphan(Task* task, int i) noexcept nogil:
 cdef int plant(Layout g, Task* task) except -1 nogil:
     """Make each node that is off the level a root, and activate those that can grow."""
     cdef Nodes nodes = task.nodes
-    cdef int p, i, first = 0
+    cdef int i, first = 0, n = task.m
     cdef double level = task.level
     task.time = task.active.first = task.active.count = task.spare.first = task.spare.count = 0
-    while first < task.m:
-        for p in range(first, min(first + BATCH, task.m)):
-            i = member(task, p)
+    while first < n:
+        for i in range(first, min(first + BATCH, n)):
             if nodes.x[i] < level:
                 serve_neighbours(g, nodes.x, level, i)
-        first, task.work = first + BATCH, task.work + 4 * min(BATCH, task.m)
+        first, task.work = first + BATCH, task.work + 4 * min(BATCH, n)
         if must_stop(task):
             return STOPPED
-    for p in range(task.m):
-        i = member(task, p)
-        nodes.side[i] = <int>(nodes.x[i] > level) - <int>(nodes.x[i] < level)
-        nodes.parent[i], nodes.queued[i], nodes.mark[i] = ROOT, False, Mark(0, 0)
-    for p in range(task.m):
-        i = member(task, p)
-        if nodes.side[i] != FREE and can_grow(g, nodes.side, i):
+    memset(nodes.queued, False, n)
+    memset(nodes.mark, 0, n * sizeof(Mark))
+    for i in range(n):
+        nodes.side[i], nodes.parent[i] = <int>(nodes.x[i] > level) - <int>(nodes.x[i] < level), ROOT
+    for i in range(n):
+        if borders_other(g, nodes.side, i) and nodes.side[i] != FREE and can_grow(g, nodes.side, i):
             activate(task, i)
     return DONE
+
+
+cdef inline bint borders_other(Layout g, const signed char* side, int i) noexcept nogil:
+    """A test without branches, which rules out most nodes."""
+    cdef int s, differences = 0
+    for s in range(begin(g, i), end(g, i)):
+        differences |= side[head(g, i, s)] ^ side[i]
+    return differences
 
 
 cdef inline void serve_neighbours(Layout g, double* x, double level, int i) noexcept nogil:
