@@ -24,10 +24,10 @@ cdef class CutOracle(Oracle):
         self.first, self.end, self.heads = first, first[1:].copy(), heads.copy()
         self.parts = np.stack([weights, -weights[mates]], axis=1)
         self.settled, self.settled_size = np.zeros((2, len(first) - 1))
-        self.separable = self.compares_only = True
+        self.separable = True
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
-        cdef int b, p, i, j, a, own
+        cdef int b, p, i, a, own
         cdef double gain, size, part
         cdef const int* rank = chain.rank
         for b in range(chain.n_blocks):
@@ -35,8 +35,7 @@ cdef class CutOracle(Oracle):
                 i = chain.members[p]
                 gain, size, own = self.settled[i], self.settled_size[i], rank[i]
                 for a in range(self.first[i], self.end[i]):
-                    j = self.heads[a]
-                    part = self.parts[a, <int>(rank[j] < own + <int>(j < i))]
+                    part = self.parts[a, <int>(rank[self.heads[a]] < own)]
                     gain += part
                     size += fabs(part)
                 chain.gain[i] += gain

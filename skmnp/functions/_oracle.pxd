@@ -17,8 +17,6 @@ cdef struct Chain:
 cdef class Oracle:
     # Whether `link` knows which elements interact.
     cdef readonly bint separable
-    # Whether a pass needs no `order`, and takes any `rank` that compares, ties broken by element.
-    cdef readonly bint compares_only
     cdef double coefficient
 
     cdef int add_gains(self, Chain* chain) except -1 nogil

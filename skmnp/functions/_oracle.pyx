@@ -25,8 +25,7 @@ cdef class ModularOracle(Oracle):
     cdef const double[::1] weights
 
     def __init__(self, weights, double coefficient):
-        self.weights, self.coefficient = weights, coefficient
-        self.separable = self.compares_only = True
+        self.weights, self.coefficient, self.separable = weights, coefficient, True
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
         cdef int b, p, i
@@ -50,7 +49,6 @@ cdef class SumOracle(Oracle):
         self.owned, self.count = list(terms), len(terms)
         self.terms = np.array([<size_t><PyObject*>term for term in self.owned], dtype=np.uintp)
         self.separable = all([term.separable for term in self.owned])
-        self.compares_only = all([term.compares_only for term in self.owned])
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
         cdef int t

@@ -168,14 +168,3 @@ def test_a_corral_that_stalls_restarts_and_ends_exact():
         result = min_norm_point(F, update="recompute", split=False)
         assert result.exact
         assert_allclose(result.x, min_norm_point(F, solver="flow").x, atol=1e-12)
-
-
-@both_goals
-def test_a_block_that_skips_sorts_agrees_with_flow(solve):
-    """Integer unaries give ties, which a pass without a sort has to break consistently."""
-    unary = np.random.default_rng(0).integers(-9, 10, size=(190, 190))
-    F = Modular(unary) + Cut.from_grid(unary.shape, 1.0)
-    wolfe, flow = solve(F, solver="wolfe"), solve(F, solver="flow")
-    assert wolfe.exact
-    assert_array_equal(wolfe.minimizer, flow.minimizer)
-    assert_array_equal(wolfe.maximal_minimizer, flow.maximal_minimizer)

@@ -19,7 +19,6 @@ cdef struct Block:
     double distance     # a bound on |x - x*|^2, relative to `reference` squared
     double nearest      # how near x has come to its levels
     int idle            # the passes since that distance last halved
-    int unsorted        # the passes to come that need not sort the block
     int stalls          # the steps in a row that failed to move x
 
 
@@ -63,7 +62,6 @@ cdef class Blocks:
     cdef void* allocate(self, dtype) except NULL
     cdef double noise(self, Block* block) noexcept nogil
     cdef void sort_block(self, Block* block) noexcept nogil
-    cdef void grade_block(self, Block* block) noexcept nogil
     cdef void assign_slots(self, int lo, int hi) noexcept nogil
     cdef int read_vertex(self, Block* block) except -1 nogil
     cdef int step(self, Block* block) except -1 nogil

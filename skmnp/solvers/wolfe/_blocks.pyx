@@ -74,16 +74,6 @@ cdef class Blocks:
         for p in range(block.lo, block.hi):
             self.chain.gain[self.members[p]] = self.chain.size[self.members[p]] = 0
 
-    cdef void grade_block(self, Block* block) noexcept nogil:
-        """Do the same without a sort, for an oracle that only compares: x is rounded to ranks."""
-        cdef int slot, i
-        cdef double reach = max(largest(block.hi - block.lo, self.x + block.lo), 1e-290)
-        cdef double scale = (1 << 30) / reach
-        for slot in range(block.lo, block.hi):
-            i = self.members[slot]
-            self.chain.rank[i] = <int>(self.x[slot] * scale)
-            self.chain.gain[i] = self.chain.size[i] = 0
-
     cdef void assign_slots(self, int lo, int hi) noexcept nogil:
         """Give the elements at these positions their slots, in the order of memory."""
         cdef int p

@@ -19,10 +19,6 @@ cdef enum:
     MAX_IDLE = 100
     # Dividing merges a block's atoms, so it must take off 1 / WORTHWHILE of the block or more.
     WORTHWHILE = 8
-    # A block too large for the cache skips so many sorts in a row, if its oracle allows. A smaller
-    # one would lose more by dividing late than it saved.
-    LARGE = 32768
-    UNSORTED_PASSES = 3
 
 
 cdef class Engine(Blocks):
@@ -102,10 +98,7 @@ cdef class Engine(Blocks):
         cdef Block* block
         for b in range(self.n_current):
             block = &self.current[b]
-            if block.unsorted:
-                self.grade_block(block)
-            else:
-                self.sort_block(block)
+            self.sort_block(block)
             self.chain.lo[b], self.chain.hi[b] = block.lo, block.hi
             k = block.corral.matrix.k
             work += (50.0 + k) * (block.hi - block.lo + k)
@@ -114,7 +107,10 @@ cdef class Engine(Blocks):
         self.n_stuck = 0
         for b in range(self.n_current):
             block = &self.current[b]
-            if self.hurry(block) if block.unsorted else self.advance(block, bound_distance):
+            self.survey(block)
+            if bound_distance and not self.signs_only:
+                self.bound_distance(block)
+            if self.advance(block):
                 self.upcoming[self.n_upcoming] = block[0]
                 self.n_upcoming += 1
                 self.n_stuck += block.stalls >= MAX_STALLS
@@ -153,17 +149,8 @@ cdef class Engine(Blocks):
                 )
         return 0
 
-    cdef int hurry(self, Block* block) except -1 nogil:
-        """Improve a block after a pass without a sort, which proves nothing about it."""
-        self.read_vertex(block)
-        block.unsorted = block.unsorted - 1 if self.step(block) else 0
-        return True
-
-    cdef int advance(self, Block* block, bint bound_distance) except -1 nogil:
+    cdef int advance(self, Block* block) except -1 nogil:
         """Finish, divide or improve a block. Return whether it goes on as it is."""
-        self.survey(block)
-        if bound_distance and not self.signs_only:
-            self.bound_distance(block)
         if self.signs_only and self.has_one_sign(block):
             return self.close(block)
         if self.split and self.try_to_divide(block):
@@ -176,8 +163,6 @@ cdef class Engine(Blocks):
         if block.stalls == 2:
             restart(block.corral)
         block.stalls = 0 if self.step(block) else block.stalls + 1
-        if self.oracle.compares_only and block.hi - block.lo >= LARGE:
-            block.unsorted = 0 if block.stalls or self.keep_orders else UNSORTED_PASSES
         return True
 
     cdef bint try_to_settle(self, Block* block) noexcept nogil:
