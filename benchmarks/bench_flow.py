@@ -84,10 +84,10 @@ def photograph_energies(data, count, neighbours=4):
     return [photograph_energy(*pair, neighbours) for pair in photographs(data, count)]
 
 
-def grid_cases(args):
+def grid_cases(args, n_volumes):
     yield "photographs, 4 neighbours", photograph_energies(args.data, args.count)
     yield "photographs, 8 neighbours", photograph_energies(args.data, args.count, 8)
-    yield "128³ volume, 6 neighbours", [blob_energy((128,) * 3)]
+    yield "128³ volume, 6 neighbours", [blob_energy((128,) * 3, s) for s in range(n_volumes)]
 
 
 @needs_data
@@ -95,7 +95,7 @@ def grids(args):
     """The minimizer on grids; the median and range over the energies."""
     rows = (
         summary(name, [against_peer(e, lambda e=e: minimize(e.function())) for e in energies])
-        for name, energies in grid_cases(args)
+        for name, energies in grid_cases(args, 5)
     )
     table(["energies", "PyMaxflow", "skmnp", "speed-up"], rows)
 
@@ -142,7 +142,7 @@ def norm_point(args):
         return name, duration(np.median(one)), ratio(one / peer), ratio(one / two)
 
     header = ["energies", "one thread", "PyMaxflow cuts", "speed-up on two threads"]
-    table(header, (row(*case) for case in grid_cases(args)))
+    table(header, (row(*case) for case in grid_cases(args, 1)))
 
 
 def time_stroke(energy, seed):
