@@ -1,10 +1,13 @@
 """What importing skmnp costs."""
 
+import compileall
 import subprocess
 import sys
 
 import numpy as np
 from common import duration, main, table
+
+import skmnp
 
 ESTIMATORS = "from skmnp import MNPSegmenter, SubmodularFeatureSelector, SubmodularMinimizer"
 
@@ -15,6 +18,7 @@ def run(code):
 
 def imports(args):
     """The time that each import adds once the parts of scikit-learn that skmnp uses are loaded."""
+    compileall.compile_dir(skmnp.__path__[0], quiet=1)
     listing = "import sys; print(*(m for m in sys.modules if m.startswith('sklearn')))"
     names = run(f"{ESTIMATORS}; {listing}").decode().split()
     used = ", ".join(name for name in names if name.count(".") == 1 and "._" not in name)
