@@ -168,6 +168,6 @@ def label_rows(rows: Scene, fitted: Scene, labels: Ints, looks: Looks, smoothnes
         costs = looks.costs(rows, looks.palette.features(rows.image, rows.mask))
     weights = neighbour_weights(points, queries, N_NEIGHBORS)
     votes = TABLE_WEIGHT * smoothness * weights @ np.eye(len(costs))[labels]
-    nearest = weights.argmax(axis=1)
+    nearest = np.ravel(weights.argmax(axis=1))
     is_known = (points[nearest] == queries).all(axis=1) & (rows.unary is None)
     return np.asarray(np.where(is_known, labels[nearest], (costs.T - votes).argmin(axis=1)))

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 from sklearn.exceptions import ConvergenceWarning
 
 from skmnp import nearest_point_in_hull
 
 
-def by_nnls(points):
+def by_least_squares(points):
     """Non-negative weights whose sum is pulled towards 1 are, once normalized, the optimal ones."""
     system = np.vstack([points.T, np.ones(len(points))])
-    weights = nnls(system, np.eye(len(system))[-1], maxiter=100_000)[0]
+    weights = lsq_linear(system, np.eye(len(system))[-1], (0, np.inf), "bvls", 1e-15).x
     return weights @ points / weights.sum()
 
 
@@ -35,7 +35,7 @@ def test_random_clouds_match_nnls():
         shape = rng.integers(1, 400), rng.integers(1, 30)
         points = rng.normal(size=shape) if seed % 2 else rng.integers(-1, 2, shape).astype(float)
         target = rng.choice([0, 0.3, 1, 3]) * rng.normal(size=shape[1])
-        check(points, target, target + by_nnls(points - target), 1e-10)
+        check(points, target, target + by_least_squares(points - target), 1e-10)
 
 
 def test_duplicate_and_collinear_points():
@@ -52,7 +52,7 @@ def test_nearly_coplanar_points(thickness):
         points = flat @ np.linalg.qr(rng.normal(size=(6, 6)))[0]
         result = nearest_point_in_hull(points)
         assert result.converged
-        assert np.linalg.norm(result.x) <= np.linalg.norm(by_nnls(points)) + 1e-11
+        assert np.linalg.norm(result.x) <= np.linalg.norm(by_least_squares(points)) + 1e-11
 
 
 def test_a_target_inside_is_its_own_nearest_point():
