@@ -3,6 +3,7 @@
 import _thread
 import dataclasses
 import pickle
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -102,12 +103,15 @@ def test_the_callback_sees_every_pass_and_true_bounds(capsys):
 )
 def test_ctrl_c_gets_through(options):
     F, timer = grid_energy(1000, 2.0), threading.Timer(0.5, _thread.interrupt_main)
+    # A process that a shell started in the background ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             min_norm_point(F, **options)
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, handler)
 
 
 @both_goals
