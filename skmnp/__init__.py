@@ -15,6 +15,7 @@ except ModuleNotFoundError as error:
         "which hides any installed copy: run `pip install -e .` in it, or start Python elsewhere."
     ) from error
 
+from skmnp import _old_paths, _state
 from skmnp._exceptions import NotSubmodularError
 from skmnp.solvers import (
     Certificate,
@@ -58,13 +59,16 @@ __all__ = [
     "verify_certificate",
 ]
 
+_state.publish(globals())
+_old_paths.install()
+
 # These load on first use, so that the solvers alone do not pay for scikit-learn or scikit-image.
 _ESTIMATORS = {
     "MNPSegmenter": "_segmenter",
     "SubmodularFeatureSelector": "_selector",
     "SubmodularMinimizer": "_minimizer",
 }
-_MODULES = ("metrics", "plot")
+_MODULES = ("blockwise", "io", "metrics", "plot")
 
 
 def __getattr__(name: str) -> object:

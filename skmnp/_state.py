@@ -1,8 +1,8 @@
-"""The version stamp in every pickle."""
+"""What every pickle holds: a public class name, and the version of its attributes."""
 
 from typing import Any
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 _KEY = "_skmnp_state_version"
 
 
@@ -11,8 +11,8 @@ def stamp(state: dict[str, Any]) -> dict[str, Any]:
     return {**state, _KEY: STATE_VERSION}
 
 
-def unstamp(state: dict[str, Any]) -> dict[str, Any]:
-    """Return the attributes in a stamped state. Migrations from older versions belong here."""
+def unstamp(state: dict[str, Any]) -> tuple[dict[str, Any], int]:
+    """Return the attributes in a stamped state, and their version."""
     state = dict(state)
     version = state.pop(_KEY, STATE_VERSION)
     if version > STATE_VERSION:
@@ -20,4 +20,11 @@ def unstamp(state: dict[str, Any]) -> dict[str, Any]:
             f"This pickle has state version {version}, and this skmnp reads up to "
             f"{STATE_VERSION}; upgrade skmnp to load it."
         )
-    return state
+    return state, version
+
+
+def publish(namespace: dict[str, Any]) -> None:
+    """Make a package the home of what it exports, so that pickles name no private module."""
+    for name in namespace["__all__"]:
+        if callable(member := namespace.get(name)):
+            member.__module__ = namespace["__name__"]

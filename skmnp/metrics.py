@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import make_scorer
 
-from skmnp.energies._marks import is_labelled, read_marks
-from skmnp.energies._pixels import is_batch
+from skmnp._labelling._marks import is_labelled, read_marks
+from skmnp.image._pixels import is_batch
 
 __all__ = ["iou_score", "iou_scorer"]
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from skmnp._labelling._marks import is_labelled
 from skmnp._picture import NORM_POINT_COLOURS, label_colours, norm_point_limits, to_rgb
 from skmnp._typing import Ints
-from skmnp.energies._marks import is_labelled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

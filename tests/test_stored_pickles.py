@@ -89,9 +89,9 @@ def store(path):
         pickle.dump(stored, file, protocol=4)
 
 
-@pytest.fixture(params=range(1, STATE_VERSION + 1))
+@pytest.fixture(params=sorted(DATA.glob("state_*.pickle")), ids=lambda path: path.stem)
 def stored(request):
-    return pickle.loads((DATA / f"state_{request.param}.pickle").read_bytes())
+    return pickle.loads(request.param.read_bytes())
 
 
 def test_functions_keep_their_values_and_solve(stored):

@@ -9,9 +9,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
+from skmnp._labelling._solve import Labelling
 from skmnp._state import stamp, unstamp
 from skmnp._typing import Floats, Ints
-from skmnp.estimators._labelling import Labelling
 from skmnp.solvers import min_norm_point
 from skmnp.solvers._dispatch import SOLVERS
 
@@ -91,7 +91,11 @@ class EnergyEstimator(BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(unstamp(state))
+        super().__setstate__(self._migrate(*unstamp(state)))
+
+    def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """Return the attributes of a pickle with this state version in today's form."""
+        return state
 
 
 def check_weight(value: float, name: str) -> None:

@@ -11,15 +11,16 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils import check_consistent_length, check_scalar, column_or_1d, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skmnp._labelling import _clusters, _neighbours
+from skmnp._labelling._marks import UNMARKED, is_labelled, read_marks
+from skmnp._labelling._solve import read_penalty, solve_labels
 from skmnp._typing import Floats, Ints, Sparse
-from skmnp.energies import _clusters, _neighbours, _table
-from skmnp.energies._diffusion import diffuse
-from skmnp.energies._marks import UNMARKED, is_labelled, read_marks
-from skmnp.energies._rows import Keys, distinct_rows, row_keys
 from skmnp.estimators._base import EnergyEstimator
-from skmnp.estimators._induction import conditional_proba, index_rows, look_up, typical_rows
-from skmnp.estimators._labelling import read_penalty, solve_labels
 from skmnp.functions import Cut
+from skmnp.table import _energy
+from skmnp.table._diffusion import diffuse
+from skmnp.table._induction import conditional_proba, index_rows, look_up, typical_rows
+from skmnp.table._rows import Keys, distinct_rows, row_keys
 
 # A row this near a training row, relative to its farthest neighbour, is that row up to rounding.
 SAME_ROW_TOL = 1e-5
@@ -106,6 +107,8 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
     array([0, 1])
     """
 
+    __module__ = "skmnp"
+
     def __init__(
         self,
         estimator: Any = None,
@@ -159,10 +162,10 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         keys = row_keys(X)
         clusters = None
         if self.clusters is not None:
-            clusters = _table.find_clusters(self.clusters, X, self.random_state)
+            clusters = _energy.find_clusters(self.clusters, X, self.random_state)
         graph = self._graph(X, keys, clusters)
         proba = self._fit_unaries(given if hasattr(given, "iloc") else X, marks, graph)
-        labels = self._solve(X, _table.class_costs(proba), marks, graph, clusters)
+        labels = self._solve(X, _energy.class_costs(proba), marks, graph, clusters)
         self.transduction_ = self.classes_[labels]
         self._remember(X, keys, proba, labels, graph, clusters)
         return self
@@ -224,20 +227,20 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
             self, X, reset=reset, accept_sparse="csr", dtype=[np.float64, np.float32]
         )
 
-    def _graph(self, X: Any, keys: Keys, clusters: Ints | None) -> _table.TableGraph:
+    def _graph(self, X: Any, keys: Keys, clusters: Ints | None) -> _energy.TableGraph:
         n = X.shape[0]
         if self.connectivity is not None:
             W = _neighbours.read_connectivity(self.connectivity, X, n)
-            return _table.TableGraph(_neighbours.unit_degree(W), X.copy(), np.arange(n))
+            return _energy.TableGraph(_neighbours.unit_degree(W), X.copy(), np.arange(n))
         if clusters is not None:
-            return _table.cluster_graph(X, clusters, self.n_neighbors, self.n_jobs)
+            return _energy.cluster_graph(X, clusters, self.n_neighbors, self.n_jobs)
         # Many copies of a row would fill each other's neighbour lists and form an island.
         originals, nodes = distinct_rows(keys)
         points = X[originals]
         W = _neighbours.neighbour_graph(points, self.n_neighbors, self.n_jobs)
-        return _table.TableGraph(_neighbours.unit_degree(W), points, nodes)
+        return _energy.TableGraph(_neighbours.unit_degree(W), points, nodes)
 
-    def _fit_unaries(self, X: Any, marks: Ints, graph: _table.TableGraph) -> Floats:
+    def _fit_unaries(self, X: Any, marks: Ints, graph: _energy.TableGraph) -> Floats:
         """Return each row's class probabilities before the cut."""
         self.estimator_ = None if self.estimator is None else clone(self.estimator)
         if self.estimator_ is None:
@@ -252,16 +255,16 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         return np.asarray(self.estimator_.predict_proba(X))
 
     def _solve(
-        self, X: Any, costs: Floats, marks: Ints, graph: _table.TableGraph, clusters: Ints | None
+        self, X: Any, costs: Floats, marks: Ints, graph: _energy.TableGraph, clusters: Ints | None
     ) -> Ints:
         """Minimize the energy, and return each row's class index."""
         if self.label_noise > 0:
-            costs = costs + _table.noisy_label_costs(marks, len(self.classes_), self.label_noise)
+            costs = costs + _energy.noisy_label_costs(marks, len(self.classes_), self.label_noise)
             marks = np.full_like(marks, UNMARKED)
         if clusters is None:
-            ground = _table.over_rows(graph, costs, marks, self.smoothness)
+            ground = _energy.over_rows(graph, costs, marks, self.smoothness)
         else:
-            ground = _table.over_clusters(graph, costs, marks, self.smoothness, clusters)
+            ground = _energy.over_clusters(graph, costs, marks, self.smoothness, clusters)
         labelling = solve_labels(
             ground.costs,
             Cut(ground.W),
@@ -280,7 +283,7 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         keys: Keys,
         proba: Floats,
         labels: Ints,
-        graph: _table.TableGraph,
+        graph: _energy.TableGraph,
         clusters: Ints | None,
     ) -> None:
         """Keep what prediction needs: the training rows' keys, and the points that vote."""
@@ -304,7 +307,7 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
             prior = weights @ self._point_proba
         else:
             prior = self.estimator_.predict_proba(given)
-        proba = softmax(weights @ self._point_votes - _table.class_costs(prior), axis=1)
+        proba = softmax(weights @ self._point_votes - _energy.class_costs(prior), axis=1)
         # A transformer's fit_transform and transform may round the same row differently.
         same = distances[:, 0] <= SAME_ROW_TOL * distances[:, -1]
         proba[same] = self.label_distributions_[self._point_rows[indices[same, 0]]]

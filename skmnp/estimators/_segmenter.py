@@ -11,15 +11,15 @@ from sklearn.utils import check_scalar
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from skmnp._labelling._marks import is_labelled
 from skmnp._typing import Mask
-from skmnp.energies._marks import is_labelled
-from skmnp.energies._pixels import is_batch, nearest_level_set
-from skmnp.estimators import _hints, _scene
 from skmnp.estimators._base import EnergyEstimator, check_weight
-from skmnp.estimators._ground import Settings
-from skmnp.estimators._looks import Looks, learn_looks
-from skmnp.estimators._scene import Scene
-from skmnp.estimators._segmentation import Segmentation, label_rows
+from skmnp.image import _hinted_image, _hints
+from skmnp.image._appearance import Looks, learn_looks
+from skmnp.image._energy import Settings
+from skmnp.image._hinted_image import Scene
+from skmnp.image._pipeline import Segmentation, label_rows
+from skmnp.image._pixels import is_batch, nearest_level_set
 from skmnp.metrics import iou_score
 
 _PER_IMAGE = ("labels_", "energy_", "minimizer_", "result_", "superpixels_")
@@ -101,6 +101,8 @@ class MNPSegmenter(EnergyEstimator):
     array([[0, 0, 1, 1, 0],
            [0, 0, 1, 1, 0]])
     """
+
+    __module__ = "skmnp"
 
     def __init__(
         self,
@@ -290,7 +292,7 @@ class MNPSegmenter(EnergyEstimator):
                 f"X has {len(scene.image)} channels, but MNPSegmenter is expecting "
                 f"{self.n_features_in_}, as in the first image that it was fitted on."
             )
-        _scene.check_finite(scene)
+        _hinted_image.check_finite(scene)
         _hints.check_unary_classes(scene, n_classes)
 
     def _fit_scene(self, scene: Scene, classes: NDArray[Any], looks: Looks | None = None) -> Self:

@@ -12,13 +12,13 @@ from sklearn.feature_selection import SelectorMixin, f_classif
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skmnp._labelling._neighbours import read_connectivity, unit_degree
+from skmnp._labelling._solve import solve_energy
 from skmnp._typing import Floats, Ints, Mask, Sparse
-from skmnp.energies._correlations import correlation_graph
-from skmnp.energies._neighbours import read_connectivity, unit_degree
 from skmnp.estimators._base import EnergyEstimator
-from skmnp.estimators._labelling import solve_energy
 from skmnp.functions import Cut, Modular
 from skmnp.solvers import min_norm_point
+from skmnp.table._correlations import correlation_graph
 
 # Both are relative to the spread of the scores. Scores are capped so that one huge score leaves
 # the others their digits, and entries of the norm point closer than the tolerance are one level.
@@ -105,6 +105,8 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
     >>> selector.fit(np.zeros((2, 9)), [0, 1]).get_support(indices=True)
     array([5, 6, 7])
     """
+
+    __module__ = "skmnp"
 
     def __init__(
         self,

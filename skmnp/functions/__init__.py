@@ -1,5 +1,6 @@
 """Submodular set functions on the elements ``0..n-1``."""
 
+from skmnp._state import publish as _publish
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._concave import Concave
 from skmnp.functions._coverage import Coverage, FacilityLocation
@@ -24,3 +25,5 @@ __all__ = [
     "SubmodularFunction",
     "Sum",
 ]
+
+_publish(globals())

@@ -160,7 +160,7 @@ class SubmodularFunction(ABC):
         return stamp(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(unstamp(state))
+        self.__dict__.update(unstamp(state)[0])
 
     # What the solvers use. Built-in families override these with closed forms.
 

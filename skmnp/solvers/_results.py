@@ -27,7 +27,7 @@ class _Record:
         return stamp(self._public())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(unstamp(state))
+        self.__dict__.update(unstamp(state)[0])
 
 
 def _brief(value: Any) -> str:

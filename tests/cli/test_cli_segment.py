@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from skmnp import MNPSegmenter
-from skmnp._cli._write import atomically
 from skmnp.cli import main
+from skmnp.io._write import atomically
 
 OBJECT = np.zeros((30, 40), bool)
 OBJECT[6:20, 10:26] = True

@@ -1,1 +1,0 @@
-"""The commands behind `skmnp.cli`, and the file formats that they read and write."""

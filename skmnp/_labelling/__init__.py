@@ -1,0 +1,1 @@
+"""What images and tables share: marks, clusters, neighbours, and solving for labels."""

@@ -1,1 +1,0 @@
-"""Private: builders that turn data into set functions."""

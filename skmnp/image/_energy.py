@@ -1,0 +1,162 @@
+"""The ground set of a scene, pixels or superpixels, and the terms that marks do not change."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skmnp._labelling import _clusters
+from skmnp._labelling._marks import HOLD_MARGIN, UNMARKED
+from skmnp._labelling._solve import Labelling, read_penalty, solve_energy, solve_labels
+from skmnp._typing import Floats, Ints
+from skmnp.functions import Concave, Cut, Modular, SubmodularFunction
+from skmnp.image._features import Singles
+from skmnp.image._hinted_image import Scene
+from skmnp.image._pixels import find_superpixels
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The parameters of `MNPSegmenter` that shape the energy."""
+
+    estimator: Any
+    smoothness: float
+    locality: float
+    superpixels: Any
+    consistency: float | None
+    penalty: Any
+    solver: str
+
+
+class Ground:
+    """Minimizes costs of the pixels plus the cut and the penalties, holding marks, box and mask.
+
+    Costs are relative to those of class 0, whose row is left out.
+    """
+
+    def __init__(
+        self, scene: Scene, features: Singles, cut: Cut, settings: Settings, n_classes: int
+    ) -> None:
+        self._scene, self._cut, self._settings = scene, cut, settings
+        self._clusters = None
+        self._pairwise: SubmodularFunction = cut
+        self._penalty = settings.penalty
+        if callable(self._penalty) and not isinstance(self._penalty, SubmodularFunction):
+            self._penalty = self._penalty(scene.as_given())
+        # Pixels outside the box are background unless marked, and those off the mask always are.
+        self._outside = _complement(scene.inside)
+        self._left_out = _complement(scene.mask)
+        if settings.superpixels is None:
+            return
+        superpixels = _read_superpixels(settings.superpixels, scene, features)
+        if settings.consistency is None:
+            self._clusters = superpixels
+        elif n_classes > 2:
+            raise ValueError(f"consistency needs two classes, but there are {n_classes}.")
+        else:
+            superpixels[self._left_out] = -1
+            self._pairwise = cut + settings.consistency * Concave("min", superpixels)
+
+    def relative(self, costs: NDArray[Any]) -> NDArray[Any]:
+        """Return costs of shape (n_classes, n_pixels) in the form that `solve` takes."""
+        if np.isposinf(costs.max()):
+            costs = costs - costs.min(axis=0)
+            low, high = self._gains
+            # No edges can outweigh this, so it rules a class out as infinity would.
+            ceiling = costs.max(where=np.isfinite(costs), initial=0) + (high - low).max() + 1
+            costs = np.minimum(costs, ceiling)
+        return np.asarray(costs[1:] - costs[0])
+
+    def solve(
+        self, costs: NDArray[Any], marked: list[Ints], warm_start: Any
+    ) -> tuple[Labelling, Ints | None]:
+        """Return the labelling, and each pixel's cluster if it is over clusters."""
+        if self._clusters is not None:
+            return self._solve_clusters(_in_full(costs), self._held(marked), self._clusters)
+        solver = self._settings.solver
+        if len(costs) == 1:
+            energy = Modular(self._hold(costs[0], marked)) + self._fixed
+            return solve_energy(energy, solver=solver, warm_start=warm_start), None
+        labelling = solve_labels(
+            _in_full(costs),
+            self._cut,
+            marks=self._held(marked),
+            penalty=self._penalty,
+            solver=solver,
+            warm_start=warm_start,
+        )
+        return labelling, None
+
+    @cached_property
+    def _fixed(self) -> SubmodularFunction:
+        if self._clusters is not None:
+            return self._pairwise
+        penalty = read_penalty(self._penalty, None, self._cut.n)
+        return self._pairwise if penalty is None else self._pairwise + penalty
+
+    @cached_property
+    def _gains(self) -> tuple[Floats, Floats]:
+        return self._fixed._gain_range()
+
+    @cached_property
+    def _largest_gain(self) -> float:
+        low, high = self._gains
+        return float(max(-low.min(), high.max()))
+
+    def _hold(self, costs: NDArray[Any], marked: list[Ints]) -> Floats:
+        """Do what `hold` does, but visit only the held pixels: this runs at every stroke."""
+        weights = costs.astype(np.float64)
+        groups = (self._outside, 0), (self._left_out, 0), (marked[0], 0), (marked[1], 1)
+        if not any(len(pixels) for pixels, _ in groups):
+            return weights
+        low, high = self._gains
+        margin = HOLD_MARGIN * (self._largest_gain + float(max(costs.max(), -costs.min())) or 1.0)
+        for pixels, label in groups:
+            if label:
+                weights[pixels] = np.minimum(costs[pixels], -margin - high[pixels])
+            else:
+                weights[pixels] = np.maximum(costs[pixels], margin - low[pixels])
+        return weights
+
+    def _held(self, marked: list[Ints]) -> Ints:
+        held = np.full(self._cut.n, UNMARKED)
+        held[self._outside] = held[self._left_out] = 0
+        for k, pixels in enumerate(marked):
+            held[pixels] = k
+        return held
+
+    def _solve_clusters(self, costs: Floats, held: Ints, clusters: Ints) -> tuple[Labelling, Ints]:
+        clusters = _clusters.separate_marks(clusters, held)
+        labelling = solve_labels(
+            _clusters.collapse_costs(costs, clusters),
+            Cut(_clusters.collapse_graph(self._cut.tocsr(), clusters)),
+            marks=_clusters.collapse_marks(held, clusters),
+            penalty=read_penalty(self._penalty, None, len(clusters), clusters),
+            solver=self._settings.solver,
+        )
+        return labelling, clusters
+
+
+def _complement(region: NDArray[Any] | None) -> Ints:
+    return np.empty(0, dtype=np.intp) if region is None else np.flatnonzero(~region)
+
+
+def _in_full(costs: NDArray[Any]) -> Floats:
+    return np.vstack([np.zeros(costs.shape[1]), costs]).T
+
+
+def _read_superpixels(superpixels: Any, scene: Scene, features: Singles) -> Ints:
+    """Return flat labels from 0, split along the edges of the box and of the mask."""
+    if not isinstance(superpixels, Integral):
+        labels = _clusters.read_clusters(scene.layer(superpixels, "superpixels"), scene.shape)
+    elif scene.spacing is None:
+        raise ValueError("A count of superpixels needs a grid, but X is a table; set image_shape.")
+    else:
+        labels = find_superpixels(features, int(superpixels), scene.spacing)
+    for region in (scene.inside, scene.mask):
+        if region is not None:
+            labels = 2 * labels + region.ravel()
+    return np.asarray((np.cumsum(np.bincount(labels) > 0) - 1)[labels])

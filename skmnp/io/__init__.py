@@ -1,0 +1,1 @@
+"""Images, volumes, strokes and masks, from and to files."""

@@ -1,0 +1,1 @@
+"""From rows and their labels to an energy."""
