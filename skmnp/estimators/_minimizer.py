@@ -12,15 +12,16 @@ from sklearn.utils import check_consistent_length, check_scalar, column_or_1d, g
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmnp._labelling import _clusters, _neighbours
-from skmnp._labelling._marks import UNMARKED, is_labelled, read_marks
+from skmnp._labelling._marks import is_labelled, read_marks
 from skmnp._labelling._solve import read_penalty, solve_labels
 from skmnp._typing import Floats, Ints, Sparse
 from skmnp.estimators._base import EnergyEstimator
 from skmnp.functions import Cut
-from skmnp.table import _energy
-from skmnp.table._diffusion import diffuse
+from skmnp.table._energy import GroundSet, build_ground_set, class_costs
+from skmnp.table._graph import TableGraph, build_graph, find_clusters
 from skmnp.table._induction import conditional_proba, index_rows, look_up, typical_rows
-from skmnp.table._rows import Keys, distinct_rows, row_keys
+from skmnp.table._rows import Keys, row_keys, take_rows
+from skmnp.table._unaries import classifier_proba, default_proba
 
 # A row this near a training row, relative to its farthest neighbour, is that row up to rounding.
 SAME_ROW_TOL = 1e-5
@@ -151,22 +152,16 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         self
         """
         self._check_params()
-        if y is None:
-            raise ValueError(
-                "SubmodularMinimizer requires y to be passed, but the target y is None."
-            )
         given, X = X, self._read_table(X, reset=True)
-        y = column_or_1d(np.asarray(y), warn=True)
-        check_consistent_length(X, y)
-        self.classes_, marks = read_marks(y, self.unlabeled)
+        self.classes_, marks = read_marks(_read_column(y, X), self.unlabeled)
+
         keys = row_keys(X)
-        clusters = None
-        if self.clusters is not None:
-            clusters = _energy.find_clusters(self.clusters, X, self.random_state)
-        graph = self._graph(X, keys, clusters)
+        clusters = find_clusters(self.clusters, X, self.random_state)
+        graph = build_graph(X, keys, clusters, self.connectivity, self.n_neighbors, self.n_jobs)
         proba = self._fit_unaries(given if hasattr(given, "iloc") else X, marks, graph)
-        labels = self._solve(X, _energy.class_costs(proba), marks, graph, clusters)
-        self.transduction_ = self.classes_[labels]
+        ground = build_ground_set(graph, proba, marks, clusters, self.smoothness, self.label_noise)
+
+        labels = self._solve(X, ground)
         self._remember(X, keys, proba, labels, graph, clusters)
         return self
 
@@ -182,7 +177,9 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         proba = self.label_distributions_[rows]
         new = np.flatnonzero(rows < 0)
         if len(new):
-            proba[new] = self._induce(X[new], _take(given if hasattr(given, "iloc") else X, new))
+            proba[new] = self._induce(
+                X[new], take_rows(given if hasattr(given, "iloc") else X, new)
+            )
         return np.asarray(proba)
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -227,44 +224,15 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
             self, X, reset=reset, accept_sparse="csr", dtype=[np.float64, np.float32]
         )
 
-    def _graph(self, X: Any, keys: Keys, clusters: Ints | None) -> _energy.TableGraph:
-        n = X.shape[0]
-        if self.connectivity is not None:
-            W = _neighbours.read_connectivity(self.connectivity, X, n)
-            return _energy.TableGraph(_neighbours.unit_degree(W), X.copy(), np.arange(n))
-        if clusters is not None:
-            return _energy.cluster_graph(X, clusters, self.n_neighbors, self.n_jobs)
-        # Many copies of a row would fill each other's neighbour lists and form an island.
-        originals, nodes = distinct_rows(keys)
-        points = X[originals]
-        W = _neighbours.neighbour_graph(points, self.n_neighbors, self.n_jobs)
-        return _energy.TableGraph(_neighbours.unit_degree(W), points, nodes)
-
-    def _fit_unaries(self, X: Any, marks: Ints, graph: _energy.TableGraph) -> Floats:
+    def _fit_unaries(self, X: Any, marks: Ints, graph: TableGraph) -> Floats:
         """Return each row's class probabilities before the cut."""
         self.estimator_ = None if self.estimator is None else clone(self.estimator)
         if self.estimator_ is None:
-            seeds = graph.seeds(marks, len(self.classes_))
-            # A noisy label enters the costs as evidence, and must not vouch for itself here too.
-            noisy = self.label_noise > 0
-            return diffuse(
-                graph.W, seeds, graph.points, self.n_neighbors, self.n_jobs, leave_out=noisy
-            )[graph.nodes]
-        labelled = np.flatnonzero(marks != UNMARKED)
-        self.estimator_.fit(_take(X, labelled), self.classes_[marks[labelled]])
-        return np.asarray(self.estimator_.predict_proba(X))
+            return default_proba(graph, marks, self.n_neighbors, self.n_jobs, self.label_noise > 0)
+        return classifier_proba(self.estimator_, X, self.classes_, marks)
 
-    def _solve(
-        self, X: Any, costs: Floats, marks: Ints, graph: _energy.TableGraph, clusters: Ints | None
-    ) -> Ints:
+    def _solve(self, X: Any, ground: GroundSet) -> Ints:
         """Minimize the energy, and return each row's class index."""
-        if self.label_noise > 0:
-            costs = costs + _energy.noisy_label_costs(marks, len(self.classes_), self.label_noise)
-            marks = np.full_like(marks, UNMARKED)
-        if clusters is None:
-            ground = _energy.over_rows(graph, costs, marks, self.smoothness)
-        else:
-            ground = _energy.over_clusters(graph, costs, marks, self.smoothness, clusters)
         labelling = solve_labels(
             ground.costs,
             Cut(ground.W),
@@ -274,6 +242,7 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         )
         labels = self._adopt(labelling, (X.shape[0],), ground.clusters)
         self.clusters_ = ground.clusters
+        self.transduction_ = self.classes_[labels]
         self.label_distributions_ = self._paint(conditional_proba(ground, labelling.labels).T).T
         return labels
 
@@ -283,7 +252,7 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         keys: Keys,
         proba: Floats,
         labels: Ints,
-        graph: _energy.TableGraph,
+        graph: TableGraph,
         clusters: Ints | None,
     ) -> None:
         """Keep what prediction needs: the training rows' keys, and the points that vote."""
@@ -307,13 +276,16 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
             prior = weights @ self._point_proba
         else:
             prior = self.estimator_.predict_proba(given)
-        proba = softmax(weights @ self._point_votes - _energy.class_costs(prior), axis=1)
+        proba = softmax(weights @ self._point_votes - class_costs(prior), axis=1)
         # A transformer's fit_transform and transform may round the same row differently.
         same = distances[:, 0] <= SAME_ROW_TOL * distances[:, -1]
         proba[same] = self.label_distributions_[self._point_rows[indices[same, 0]]]
         return np.asarray(proba)
 
 
-def _take(X: Any, rows: Ints) -> Any:
-    """Index rows, keeping a data frame's column names for the user's estimator."""
-    return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
+def _read_column(y: ArrayLike | None, X: Any) -> NDArray[Any]:
+    if y is None:
+        raise ValueError("SubmodularMinimizer requires y to be passed, but the target y is None.")
+    y = column_or_1d(np.asarray(y), warn=True)
+    check_consistent_length(X, y)
+    return np.asarray(y)

@@ -7,23 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.feature_selection import SelectorMixin, f_classif
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmnp._labelling._neighbours import read_connectivity, unit_degree
 from skmnp._labelling._solve import solve_energy
-from skmnp._typing import Floats, Ints, Mask, Sparse
+from skmnp._typing import Mask
 from skmnp.estimators._base import EnergyEstimator
-from skmnp.functions import Cut, Modular
+from skmnp.functions import Modular
 from skmnp.solvers import min_norm_point
-from skmnp.table._correlations import correlation_graph
-
-# Both are relative to the spread of the scores. Scores are capped so that one huge score leaves
-# the others their digits, and entries of the norm point closer than the tolerance are one level.
-SCORE_CAP = 1e4
-LEVEL_TOL = 1e-7
+from skmnp.table._scores import score_columns
+from skmnp.table._selection import column_graph, rank_columns, selection_energy
 
 
 class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
@@ -145,15 +139,16 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
         check_scalar(self.n_neighbors, "n_neighbors", Integral, min_val=1)
         X, y = validate_data(self, X, y, accept_sparse=["csr", "csc"], multi_output=True)
         count = self._count(X.shape[1])
-        self.scores_, self.pvalues_ = self._score(X, y)
-        self.connectivity_ = _isolate(self._graph(X), ~np.isfinite(self.scores_))
-        energy = Modular(-_standardize(self.scores_)) + self.smoothness * Cut(self.connectivity_)
-        path = min_norm_point(energy, solver=self.solver, n_jobs=self.n_jobs)
-        levels = _levels(path.x)
-        self.ranking_ = _rank(levels, self.scores_)
-        self.support_ = self.ranking_ <= count
 
-        price = _price(path.x, levels < levels[~self.support_].min(initial=len(levels)))
+        self.scores_, self.pvalues_ = score_columns(self.score_func, X, y)
+        self.connectivity_ = column_graph(
+            X, self.scores_, self.connectivity, self.n_neighbors, self.smoothness
+        )
+        energy = selection_energy(self.scores_, self.connectivity_, self.smoothness)
+
+        path = min_norm_point(energy, solver=self.solver, n_jobs=self.n_jobs)
+        self.ranking_, price = rank_columns(path.x, self.scores_, count)
+        self.support_ = self.ranking_ <= count
         energy = energy + Modular(np.full(energy.n, price))
         self._adopt(solve_energy(energy, solver=path.solver), (energy.n,))
         self.n_iter_ += path.n_iter
@@ -190,69 +185,3 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
                 stacklevel=3,
             )
         return int(wanted)
-
-    def _score(self, X: Any, y: Any) -> tuple[Floats, Floats | None]:
-        if not callable(self.score_func):
-            raise TypeError(
-                f"score_func is {self.score_func!r}; pass a callable such as f_classif."
-            )
-        scores, pvalues = self.score_func(X, y), None
-        if isinstance(scores, tuple | list) and len(scores) == 2 and np.ndim(scores[0]) == 1:
-            scores, pvalues = scores[0], np.asarray(scores[1])
-        scores = np.array(scores, dtype=np.float64)
-        if scores.shape != (X.shape[1],):
-            raise ValueError(
-                f"score_func returned scores of shape {scores.shape}, but X has {X.shape[1]} "
-                "features; it must return one score for each."
-            )
-        return scores, pvalues
-
-    def _graph(self, X: Any) -> Sparse:
-        n_features = X.shape[1]
-        if self.connectivity is not None:
-            return unit_degree(read_connectivity(self.connectivity, X, n_features, "features"))
-        if self.smoothness == 0:
-            return sparse.csr_array((n_features, n_features))
-        return unit_degree(correlation_graph(X, self.n_neighbors))
-
-
-def _isolate(W: Sparse, nodes: Mask) -> Sparse:
-    """Drop the edges at `nodes`, so that they neither move their neighbours nor are moved."""
-    keep = sparse.diags_array((~nodes).astype(np.float64))
-    return sparse.csr_array(keep @ W @ keep)
-
-
-def _standardize(scores: Floats) -> Floats:
-    """Centre and scale the scores, and put those that are not finite just beyond the others."""
-    finite = scores[np.isfinite(scores)]
-    low, median, high = np.percentile(finite, [25, 50, 75]) if len(finite) else np.zeros(3)
-    deviations = np.abs(finite[finite != median] - median)
-    # Where most scores are equal the interquartile range is 0, and the others set the scale.
-    spread = (high - low) or (np.median(deviations) if len(deviations) else 1.0)
-    standard = np.clip((finite - median) / spread, -SCORE_CAP, SCORE_CAP)
-    result = np.full(len(scores), standard.min(initial=0.0) - 1, dtype=np.float64)
-    result[scores == np.inf] = standard.max(initial=0.0) + 1
-    result[np.isfinite(scores)] = standard
-    return result
-
-
-def _levels(x: Floats) -> Ints:
-    """Number the distinct values of a norm point, from its lowest."""
-    order = np.argsort(x)
-    levels = np.empty(len(x), dtype=np.intp)
-    levels[order] = np.cumsum(np.diff(x[order], prepend=x[order[0]]) > LEVEL_TOL)
-    return levels
-
-
-def _rank(levels: Ints, scores: Floats) -> Ints:
-    """Rank by level, then by score, then by the later column."""
-    scores = np.where(np.isnan(scores), np.finfo(np.float64).min, scores)
-    order = np.lexsort((scores, -levels))[::-1]
-    return np.argsort(order) + 1
-
-
-def _price(x: Floats, inside: Mask) -> float:
-    """Return the t that puts 0 midway between x + t on `inside`, a level set, and on the rest."""
-    below = x[inside].max() if inside.any() else x.min() - 1
-    above = x[~inside].min() if not inside.all() else x.max() + 1
-    return -float(below + above) / 2

@@ -1,5 +1,7 @@
 """Recognizing equal rows of a table, dense or sparse."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -34,6 +36,11 @@ def distinct_rows(keys: Keys) -> tuple[Ints, Ints]:
     _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
     originals = np.sort(first)
     return originals, np.searchsorted(originals, first)[groups]
+
+
+def take_rows(X: Any, rows: Ints) -> Any:
+    """Index rows, keeping a data frame's column names for the user's estimator."""
+    return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
 
 
 def _entry_keys(values: Floats, salts: Keys) -> Keys:
