@@ -1,22 +1,20 @@
 """Turn what users pass into checked arrays, before any compiled loop sees it."""
 
 import numbers
-import os
 from collections.abc import Set
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from skmnp._memory import SMALL_REQUEST
+from skmnp._memory import check_memory as check_memory
 from skmnp._typing import Floats, Mask
 
 # Compiled loops index elements and arcs with 32 bits, and need headroom for grid padding.
 MAX_ELEMENTS = 2**29
 MAX_ENTRIES = 2**30 - 1
-# Requests below this many bytes are not worth asking the system about.
-_SMALL_REQUEST = 2**27
 HOLD_HINT = " To force elements into or out of the set, use include= and exclude=."
 
 
@@ -27,26 +25,6 @@ def check_size(n: Any, name: str = "n") -> int:
     if not 0 <= int(n) <= MAX_ELEMENTS:
         raise ValueError(f"{name} is {int(n):,}; it must be from 0 to the limit, {MAX_ELEMENTS:,}.")
     return int(n)
-
-
-def check_memory(n_bytes: float, what: str) -> None:
-    """Refuse work that needs more memory than the machine, or its container, has."""
-    if n_bytes > _SMALL_REQUEST and n_bytes > (limit := _memory_limit()):
-        raise MemoryError(
-            f"{what} would need {n_bytes / 2**30:,.1f} GiB, and this machine has "
-            f"{limit / 2**30:,.1f} GiB. Use a smaller problem."
-        )
-
-
-def _memory_limit() -> float:
-    try:
-        limit = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        return np.inf
-    try:
-        return min(limit, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return limit
 
 
 def as_floats(values: ArrayLike, name: str, *, copy: bool = False, hint: str = "") -> Floats:
@@ -67,7 +45,7 @@ def as_unchecked_floats(values: ArrayLike, name: str, *, copy: bool = False) -> 
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")
-        if array.size > _SMALL_REQUEST:
+        if array.size > SMALL_REQUEST:
             check_memory(8 * array.size, name)
         return array.astype(np.float64, order="C", copy=copy)
     except (TypeError, ValueError) as error:

@@ -1,11 +1,7 @@
 """Results as files, each of which appears whole or not at all."""
 
-import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -14,26 +10,11 @@ from PIL import Image
 
 from skmnp._picture import label_colours, paint_norm_point, to_rgb
 from skmnp._typing import Floats, Ints
+from skmnp.io._atomic import atomically
 from skmnp.io._read import Raster
 
 # These hold any number type and any number of planes.
 ARRAY_SUFFIXES = (".tif", ".tiff", ".npy")
-
-
-@contextmanager
-def atomically(path: Path) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of `path` once it is complete."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # Unlike tempfile's, a file opened this way gets the user's usual permissions.
-    draft = path.with_name(f".skmnp-{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_array(path: Path, array: NDArray[Any], *, is_colour: bool) -> None:
