@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import make_scorer
 
 from skmnp._labelling._marks import is_labelled, read_marks
-from skmnp.image._pixels import is_batch
+from skmnp.image._arguments import is_batch
 
 __all__ = ["iou_score", "iou_scorer"]
 

@@ -1,5 +1,7 @@
 """The fitted attributes and the pickling that all estimators share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -15,7 +17,8 @@ from skmnp._typing import Floats, Ints
 from skmnp.solvers import min_norm_point
 from skmnp.solvers._dispatch import SOLVERS
 
-# Weights are multiplied in float32, which ends at 3e38.
+# The largest `smoothness` or `locality`. Edge weights and costs are multiplied in float32, which
+# ends at 3e38, and this leaves the other factor, and sums over a pixel's edges, 18 digits of room.
 MAX_WEIGHT = 1e20
 
 
@@ -70,6 +73,16 @@ class EnergyEstimator(BaseEstimator):
         """Spread the last axis of `values` from the ground set over the samples."""
         painted = values.copy() if self._clusters is None else values[..., self._clusters]
         return painted.reshape(values.shape[:-1] + self._shape)
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Put the attributes back as they were if the block raises or is interrupted."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _check_shared_params(self) -> None:
         """Check `solver` and `smoothness`."""

@@ -1,7 +1,7 @@
 """Segmentation of images and volumes."""
 
-from dataclasses import fields, replace
-from numbers import Integral
+from dataclasses import replace
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -14,12 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 from skmnp._labelling._marks import is_labelled
 from skmnp._typing import Mask
 from skmnp.estimators._base import EnergyEstimator, check_weight
-from skmnp.image import _hinted_image, _hints
-from skmnp.image._appearance import Looks, learn_looks
-from skmnp.image._energy import Settings
-from skmnp.image._hinted_image import Scene
-from skmnp.image._pipeline import Segmentation, label_rows
-from skmnp.image._pixels import is_batch, nearest_level_set
+from skmnp.image import _arguments, _classes
+from skmnp.image._appearance import Appearance, learn_appearance
+from skmnp.image._arguments import is_batch
+from skmnp.image._hinted_image import HintedImage
+from skmnp.image._pipeline import Segmentation
+from skmnp.image._prediction import label_rows, nearest_level_set
+from skmnp.image._settings import Settings
 from skmnp.metrics import iou_score
 
 _PER_IMAGE = ("labels_", "energy_", "minimizer_", "result_", "superpixels_")
@@ -158,17 +159,13 @@ class MNPSegmenter(EnergyEstimator):
         -------
         self
         """
-        self._check_params()
-        rows = _hints.by_image(X, y=y, box=box, unary=unary, mask=mask)
-        scenes = [_hints.read_scene(self, row) for row in rows]
-        scenes, classes = _hints.add_marks(scenes, [row[1] for row in rows], self.unlabeled)
-        self.n_features_in_ = len(scenes[0].image)
-        for scene in scenes:
-            self._check_scene(scene, len(classes))
-        self._settings = {field.name: getattr(self, field.name) for field in fields(Settings)}
-        if is_batch(X):
-            return self._fit_batch(scenes, classes)
-        return self._fit_scene(scenes[0], classes)
+        with self._all_or_nothing():
+            self._check_params()
+            images, classes = _arguments.read_images(self, X, y, box=box, unary=unary, mask=mask)
+            self.n_features_in_, self._settings = len(images[0].image), vars(Settings.of(self))
+            if is_batch(X):
+                return self._fit_batch(images, classes)
+            return self._fit_image(images[0], classes)
 
     def fit_predict(
         self, X: Any, y: Any = None, *, box: Any = None, unary: Any = None, mask: Any = None
@@ -192,12 +189,12 @@ class MNPSegmenter(EnergyEstimator):
         ndarray shaped like the pixels, or a list of them
         """
         check_is_fitted(self, "labels_")
-        fitted = Scene(**self._singles()[0]._scene)
-        rows = _hints.by_image(X, y=None, box=box, unary=unary, mask=mask)
-        scenes = [_hints.read_scene(self, row, fitted) for row in rows]
+        fitted = HintedImage(**self._singles()[0]._hinted)
+        rows = _arguments.by_image(X, y=None, box=box, unary=unary, mask=mask)
+        images = [_arguments.read_hinted(self, row, fitted) for row in rows]
         if not is_batch(X):
-            return self._predict_scene(scenes[0])
-        return self._parallel()(delayed(self._predict_scene)(scene) for scene in scenes)
+            return self._predict_image(images[0])
+        return self._parallel()(delayed(self._predict_image)(hinted) for hinted in images)
 
     def score(
         self, X: Any, y: Any, *, box: Any = None, unary: Any = None, mask: Any = None
@@ -207,7 +204,7 @@ class MNPSegmenter(EnergyEstimator):
         if not is_batch(X) and predicted.ndim == 1:
             y = np.asarray(y).ravel()
         if mask is not None:
-            y = _hints.leave_out(y, predicted, self.unlabeled)
+            y = _classes.leave_out(y, predicted, self.unlabeled)
         # Where fit read the marker as a class, it is one here too.
         marker = self.unlabeled if is_labelled(self.classes_, self.unlabeled).all() else None
         return iou_score(y, predicted, background=self.classes_[0], unlabeled=marker)
@@ -227,14 +224,17 @@ class MNPSegmenter(EnergyEstimator):
         -------
         self
         """
-        scene = self._only_scene("refine")
-        classes, marks = _hints.merge_marks(scene, self.classes_, self._marks, y, self.unlabeled)
-        if len(classes) > len(self.classes_):
-            _hints.check_unary_classes(scene, len(classes))
-            return self._fit_scene(replace(scene, marks=marks), classes)
-        live = self._cache.get("live") or Segmentation(scene, classes, Settings(**self._settings))
-        live.refine(marks)
-        self._publish(live)
+        hinted = self._only_image("refine")
+        classes, marks = _classes.merge_marks(hinted, self.classes_, self._marks, y, self.unlabeled)
+        _classes.check_unary_classes(hinted, len(classes))
+        with self._all_or_nothing():
+            if len(classes) > len(self.classes_):
+                return self._fit_image(replace(hinted, marks=marks), classes)
+            # Taken out of the cache, so that it is built again if an error leaves it half updated.
+            live = self._cache.pop("live", None)
+            live = live or Segmentation(hinted, classes, Settings(**self._settings))
+            live.refine(marks)
+            self._publish(live)
         return self
 
     def mask_for_area(self, area: float, label: object = None) -> Mask:
@@ -254,20 +254,32 @@ class MNPSegmenter(EnergyEstimator):
         -------
         boolean ndarray shaped like the pixels
         """
-        scene = self._only_scene("mask_for_area")
-        check_weight(area, "area")
+        hinted = self._only_image("mask_for_area")
+        if not check_scalar(area, "area", Real) >= 0:
+            raise ValueError(f"area is {area}; it must be a number of pixels, at least 0.")
         classes = self.classes_.tolist()
         choices = classes if len(classes) > 2 else [None, classes[1]]
         if label not in choices:
             raise ValueError(f"label is {label!r}; choose from {choices}.")
         x = self.norm_point_[classes.index(label)] if len(classes) > 2 else self.norm_point_
-        return nearest_level_set(x, area, scene.mask)
+        return nearest_level_set(x, area, hinted.mask)
 
     @property
     def norm_point_(self) -> Any:
         """The minimum-norm point of `energy_`, computed on first access."""
         check_is_fitted(self, "labels_")
         return [part.norm_point_ for part in self._parts] if self._parts else super().norm_point_
+
+    def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if "_scene" in state:
+            state["_hinted"] = state.pop("_scene")
+        if "_looks" in state:
+            learnt = state.pop("_looks")
+            state["_appearance"] = {
+                "feature_map": learnt["palette"],
+                "colours": learnt["appearance"],
+            }
+        return state
 
     def _check_params(self) -> None:
         self._check_shared_params()
@@ -286,88 +298,86 @@ class MNPSegmenter(EnergyEstimator):
                 "wrap it in CalibratedClassifierCV."
             )
 
-    def _check_scene(self, scene: Scene, n_classes: int) -> None:
-        if len(scene.image) != self.n_features_in_:
-            raise ValueError(
-                f"X has {len(scene.image)} channels, but MNPSegmenter is expecting "
-                f"{self.n_features_in_}, as in the first image that it was fitted on."
-            )
-        _hinted_image.check_finite(scene)
-        _hints.check_unary_classes(scene, n_classes)
-
-    def _fit_scene(self, scene: Scene, classes: NDArray[Any], looks: Looks | None = None) -> Self:
-        live = Segmentation(scene, classes, Settings(**self._settings), looks)
-        self.classes_, self._scene = classes, vars(scene)
+    def _fit_image(
+        self, hinted: HintedImage, classes: NDArray[Any], appearance: Appearance | None = None
+    ) -> Self:
+        live = Segmentation(hinted, classes, Settings(**self._settings), appearance)
+        self.classes_, self._hinted = classes, vars(hinted)
         self._parts: list[Self] = []
         self._publish(live)
-        self._keep(live.looks or self._learn([self]))
+        self._keep(live.appearance or self._learn([self]))
         return self
 
-    def _fit_batch(self, scenes: list[Scene], classes: NDArray[Any]) -> Self:
+    def _fit_batch(self, images: list[HintedImage], classes: NDArray[Any]) -> Self:
         """Fit each image that has hints on its own, and the rest by what those look like."""
-        hinted = [i for i, scene in enumerate(scenes) if scene.has_hints] or range(len(scenes))
-        parts = self._fit_parts({i: scenes[i] for i in hinted}, classes, None)
+        known = [i for i, hinted in enumerate(images) if hinted.has_hints] or range(len(images))
+        parts = self._fit_parts({i: images[i] for i in known}, classes, None)
         self.classes_ = classes
-        looks = self._learn(list(parts.values()))
-        rest = {i: scene for i, scene in enumerate(scenes) if i not in parts}
-        parts |= self._fit_parts(rest, classes, looks)
-        self._parts, self._cache = [parts[i] for i in range(len(scenes))], {}
+        appearance = self._learn(list(parts.values()))
+        rest = {i: hinted for i, hinted in enumerate(images) if i not in parts}
+        parts |= self._fit_parts(rest, classes, appearance)
+        self._parts, self._cache = [parts[i] for i in range(len(images))], {}
         for name in _PER_IMAGE:
             setattr(self, name, [getattr(part, name) for part in self._parts])
         self.solver_ = self._parts[0].solver_
         self.n_iter_ = sum(part.n_iter_ for part in self._parts)
-        self._keep(looks)
+        self._keep(appearance)
         return self
 
     def _fit_parts(
-        self, scenes: dict[int, Scene], classes: NDArray[Any], looks: Looks | None
+        self, images: dict[int, HintedImage], classes: NDArray[Any], appearance: Appearance | None
     ) -> dict[int, Self]:
-        jobs = (delayed(clone(self)._fit_part)(scene, classes, looks) for scene in scenes.values())
-        return dict(zip(scenes, self._parallel()(jobs), strict=True))
+        jobs = (
+            delayed(clone(self)._fit_part)(hinted, classes, appearance)
+            for hinted in images.values()
+        )
+        return dict(zip(images, self._parallel()(jobs), strict=True))
 
-    def _fit_part(self, scene: Scene, classes: NDArray[Any], looks: Looks | None) -> Self:
-        self._settings = {field.name: getattr(self, field.name) for field in fields(Settings)}
-        self._fit_scene(scene, classes, looks)._cache.clear()
+    def _fit_part(
+        self, hinted: HintedImage, classes: NDArray[Any], appearance: Appearance | None
+    ) -> Self:
+        self._settings = vars(Settings.of(self))
+        self._fit_image(hinted, classes, appearance)._cache.clear()
         return self
 
     def _parallel(self) -> Any:
         return Parallel(self.n_jobs, prefer="threads")
 
     def _publish(self, live: Segmentation) -> None:
-        scene = live.scene
-        self._indices = self._adopt(live.labelling, scene.sample_shape, live.clusters).ravel()
-        self._marks, self._cache["live"] = scene.marks, live
-        self.labels_ = _hints.paint_classes(scene, self.classes_, self._indices, self.unlabeled)
+        hinted = live.hinted
+        self._indices = self._adopt(live.labelling, hinted.sample_shape, live.clusters).ravel()
+        self._marks, self._cache["live"] = hinted.marks, live
+        self.labels_ = _classes.paint_classes(hinted, self.classes_, self._indices, self.unlabeled)
         self.superpixels_ = None if live.clusters is None else live.clusters.reshape(self._shape)
 
-    def _learn(self, parts: list[Self]) -> Looks:
-        scenes, labels = [Scene(**p._scene) for p in parts], [p._indices for p in parts]
-        return learn_looks(scenes, labels, self.classes_, self._settings["estimator"])
+    def _learn(self, parts: list[Self]) -> Appearance:
+        images, labels = [HintedImage(**p._hinted) for p in parts], [p._indices for p in parts]
+        return learn_appearance(images, labels, self.classes_, self._settings["estimator"])
 
-    def _keep(self, looks: Looks) -> None:
-        self._looks, self.estimator_ = looks.to_state(), looks.appearance.classifier
+    def _keep(self, appearance: Appearance) -> None:
+        self._appearance, self.estimator_ = appearance.to_state(), appearance.colours.classifier
 
     def _singles(self) -> list[Self]:
         return self._parts or [self]
 
-    def _only_scene(self, method: str) -> Scene:
+    def _only_image(self, method: str) -> HintedImage:
         check_is_fitted(self, "labels_")
         if self._parts:
             raise ValueError(f"{method} needs one fitted image, but fit had a list of them.")
-        return Scene(**self._scene)
+        return HintedImage(**self._hinted)
 
-    def _predict_scene(self, scene: Scene) -> NDArray[Any]:
+    def _predict_image(self, hinted: HintedImage) -> NDArray[Any]:
         for part in self._singles():
-            if scene.repeats(Scene(**part._scene)):
-                return np.array(part.labels_).reshape(scene.sample_shape)
-        self._check_scene(scene, len(self.classes_))
-        looks, settings = Looks.from_state(self._looks), Settings(**self._settings)
-        if scene.spacing is None:
+            if hinted.repeats(HintedImage(**part._hinted)):
+                return np.array(part.labels_).reshape(hinted.sample_shape)
+        _arguments.check_image(hinted, self.n_features_in_, len(self.classes_))
+        appearance, settings = Appearance.from_state(self._appearance), Settings(**self._settings)
+        if hinted.spacing is None:
             first = self._singles()[0]
-            fitted = Scene(**first._scene)
-            indices = label_rows(scene, fitted, first._indices, looks, settings.smoothness)
+            fitted = HintedImage(**first._hinted)
+            indices = label_rows(hinted, fitted, first._indices, appearance, settings.smoothness)
         else:
-            if scene.unary is None:
-                looks.check_units(scene)
-            indices = Segmentation(scene, self.classes_, settings, looks).labels()
-        return _hints.paint_classes(scene, self.classes_, indices, self.unlabeled)
+            if hinted.unary is None:
+                appearance.check_units(hinted)
+            indices = Segmentation(hinted, self.classes_, settings, appearance).labels()
+        return _classes.paint_classes(hinted, self.classes_, indices, self.unlabeled)

@@ -14,17 +14,13 @@ from scipy import ndimage, sparse
 from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp.functions import Cut
 from skmnp.functions._grid import edge_ends
+from skmnp.image import _tuning as tuning
 from skmnp.image._features import Singles
 
 Window = tuple[slice, ...]
 
-# The most cells in the sketch of an image, and in that of a volume.
-IMAGE_CELLS, VOLUME_CELLS = 12_000, 100_000
-# The width, in cells, of the surroundings against which an edge has to stand out.
-SURROUNDINGS = 9
 
-
-class Sketch:
+class CoarseGrid:
     """Nearly cubic cells over a window of an image, and the edges between those in use.
 
     Arrays over the cells are flat in their last axis. `contrast` is the squared difference of the
@@ -98,7 +94,7 @@ class Sketch:
         ends = np.concatenate([self.tails, self.heads])
         total = np.bincount(ends, np.tile(self.contrast, 2), self.n)
         mean = total / np.maximum(np.bincount(ends, minlength=self.n), 1)
-        nearby = self.blur(mean, SURROUNDINGS)
+        nearby = self.blur(mean, tuning.SURROUNDINGS)
         nearby = (nearby.take(self.tails) + nearby.take(self.heads)) / 2
         return np.asarray(self.contrast / (1 - adaptation + adaptation * nearby))
 
@@ -165,7 +161,7 @@ def cell_side(shape: tuple[int, ...]) -> float:
 
 
 def relative_size(shape: tuple[int, ...]) -> float:
-    """Return the width of a sketch of this shape, relative to that of the largest sketch."""
+    """Return the width of a grid of this shape, relative to that of the largest coarse grid."""
     return float((math.prod(shape) / _budget(shape)) ** (1 / _rank(shape)))
 
 
@@ -174,7 +170,7 @@ def _rank(shape: tuple[int, ...]) -> int:
 
 
 def _budget(shape: tuple[int, ...]) -> int:
-    return IMAGE_CELLS if _rank(shape) == 2 else VOLUME_CELLS
+    return tuning.IMAGE_CELLS if _rank(shape) == 2 else tuning.VOLUME_CELLS
 
 
 def _cell_counts(sides: Ints, spacing: Floats) -> tuple[int, ...]:

@@ -13,13 +13,12 @@ from sklearn.base import clone
 from sklearn.dummy import DummyClassifier
 
 from skmnp._typing import Floats, Ints
+from skmnp.image import _tuning as tuning
 from skmnp.image._features import Image, Singles
 from skmnp.image._mixture import fit_mixture, log_density, monomials
 
 # The most pixels of one class that a mixture is fitted on, and that a classifier is.
 MIXTURE_SAMPLES, CLASSIFIER_SAMPLES = 1500, 10_000
-# Neighbouring pixels are far from independent, so no single one may count for more than this.
-MAX_EVIDENCE = 2.5
 # Even colours that tell nothing about the marks break ties.
 MIN_TRUST = 0.01
 # The log likelihood of a class that was never seen, and the least probability of one that was.
@@ -29,7 +28,7 @@ MIXTURE_BATCH, CLASSIFIER_BATCH = 8192, 262144
 
 
 @dataclass(frozen=True)
-class Appearance:
+class ColourModel:
     """A Gaussian mixture for each class, or else a fitted classifier, and how far to trust it."""
 
     classes: NDArray[Any]
@@ -62,30 +61,30 @@ class Appearance:
 
     def weigh(self, surprise: Singles) -> Singles:
         """Turn `surprise` into costs."""
-        return np.asarray(np.minimum(surprise, MAX_EVIDENCE) * np.float32(self.trust))
+        return np.asarray(np.minimum(surprise, tuning.MAX_EVIDENCE) * np.float32(self.trust))
 
     def costs(self, pixels: Image) -> Singles:
         """Return the cost of each class at each pixel."""
         return self.weigh(self.surprise(pixels))
 
 
-def fit_appearance(
+def fit_colour_model(
     samples: Sequence[Image], classes: NDArray[Any], estimator: Any = None
-) -> Appearance:
+) -> ColourModel:
     """Fit a model to each class's sample of pixels, and trust it as far as it tells them apart."""
     samples = [thin(sample, sample_limit(estimator)) for sample in samples]
     counts = np.array([sample.shape[1] for sample in samples])
     if estimator is None:
         mixtures = [fit_mixture(sample.astype(np.float64)) for sample in samples if sample.size]
-        model = Appearance(classes, counts, mixtures)
+        model = ColourModel(classes, counts, mixtures)
     else:
         classifier = _fit_classifier(estimator, np.hstack(samples).T, np.repeat(classes, counts))
-        model = Appearance(classes, counts, [], classifier)
+        model = ColourModel(classes, counts, [], classifier)
     return replace(model, trust=_separation(model, samples))
 
 
 def sample_limit(estimator: Any) -> int:
-    """Return the most pixels of one class that `fit_appearance` uses."""
+    """Return the most pixels of one class that `fit_colour_model` uses."""
     return MIXTURE_SAMPLES if estimator is None else CLASSIFIER_SAMPLES
 
 
@@ -108,7 +107,7 @@ def _fit_classifier(estimator: Any, X: Image, y: NDArray[Any]) -> Any:
     return clone(estimator).fit(X, y)
 
 
-def _separation(model: Appearance, samples: Sequence[Image]) -> float:
+def _separation(model: ColourModel, samples: Sequence[Image]) -> float:
     """Return the mean probability of the right class, rescaled so that chance is 0."""
     right = [posterior(model.surprise(thin(s)))[k].mean() for k, s in enumerate(samples) if s.size]
     if len(right) < 2:

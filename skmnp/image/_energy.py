@@ -1,6 +1,5 @@
-"""The ground set of a scene, pixels or superpixels, and the terms that marks do not change."""
+"""The ground set of an image, pixels or superpixels, and the terms that marks do not change."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -14,44 +13,32 @@ from skmnp._labelling._solve import Labelling, read_penalty, solve_energy, solve
 from skmnp._typing import Floats, Ints
 from skmnp.functions import Concave, Cut, Modular, SubmodularFunction
 from skmnp.image._features import Singles
-from skmnp.image._hinted_image import Scene
-from skmnp.image._pixels import find_superpixels
+from skmnp.image._hinted_image import HintedImage
+from skmnp.image._pixel_graph import find_superpixels
+from skmnp.image._settings import Settings
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The parameters of `MNPSegmenter` that shape the energy."""
-
-    estimator: Any
-    smoothness: float
-    locality: float
-    superpixels: Any
-    consistency: float | None
-    penalty: Any
-    solver: str
-
-
-class Ground:
+class PixelEnergy:
     """Minimizes costs of the pixels plus the cut and the penalties, holding marks, box and mask.
 
     Costs are relative to those of class 0, whose row is left out.
     """
 
     def __init__(
-        self, scene: Scene, features: Singles, cut: Cut, settings: Settings, n_classes: int
+        self, hinted: HintedImage, features: Singles, cut: Cut, settings: Settings, n_classes: int
     ) -> None:
-        self._scene, self._cut, self._settings = scene, cut, settings
+        self._hinted, self._cut, self._settings = hinted, cut, settings
         self._clusters = None
         self._pairwise: SubmodularFunction = cut
         self._penalty = settings.penalty
         if callable(self._penalty) and not isinstance(self._penalty, SubmodularFunction):
-            self._penalty = self._penalty(scene.as_given())
+            self._penalty = self._penalty(hinted.as_given())
         # Pixels outside the box are background unless marked, and those off the mask always are.
-        self._outside = _complement(scene.inside)
-        self._left_out = _complement(scene.mask)
+        self._outside = _complement(hinted.inside)
+        self._left_out = _complement(hinted.mask)
         if settings.superpixels is None:
             return
-        superpixels = _read_superpixels(settings.superpixels, scene, features)
+        superpixels = _read_superpixels(settings.superpixels, hinted, features)
         if settings.consistency is None:
             self._clusters = superpixels
         elif n_classes > 2:
@@ -148,15 +135,15 @@ def _in_full(costs: NDArray[Any]) -> Floats:
     return np.vstack([np.zeros(costs.shape[1]), costs]).T
 
 
-def _read_superpixels(superpixels: Any, scene: Scene, features: Singles) -> Ints:
+def _read_superpixels(superpixels: Any, hinted: HintedImage, features: Singles) -> Ints:
     """Return flat labels from 0, split along the edges of the box and of the mask."""
     if not isinstance(superpixels, Integral):
-        labels = _clusters.read_clusters(scene.layer(superpixels, "superpixels"), scene.shape)
-    elif scene.spacing is None:
+        labels = _clusters.read_clusters(hinted.layer(superpixels, "superpixels"), hinted.shape)
+    elif hinted.spacing is None:
         raise ValueError("A count of superpixels needs a grid, but X is a table; set image_shape.")
     else:
-        labels = find_superpixels(features, int(superpixels), scene.spacing)
-    for region in (scene.inside, scene.mask):
+        labels = find_superpixels(features, int(superpixels), hinted.spacing)
+    for region in (hinted.inside, hinted.mask):
         if region is not None:
             labels = 2 * labels + region.ravel()
     return np.asarray((np.cumsum(np.bincount(labels) > 0) - 1)[labels])

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skmnp._typing import Floats, Ints, Mask
+from skmnp.image import _tuning as tuning
 
 Image: TypeAlias = NDArray[Any]
 Singles: TypeAlias = NDArray[np.float32]
@@ -23,14 +24,12 @@ N_PAIRS = 8000
 LEVELS, ROUNDING = 4096, 0.501
 # The bulk leaves out this share of the values at each end, and outliers stop so many bulks away.
 TAIL, REACH = 0.005, 16
-# The least noise in any direction, relative to the variance there and to the largest noise.
-NOISE_PER_VARIANCE, NOISE_PER_LARGEST = 1e-3, 0.05
 # The least variance of a direction that is not rounding error, relative to the largest.
 RANK_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Palette:
+class FeatureMap:
     """An affine map from the channels that vary to the features."""
 
     channels: Ints
@@ -77,20 +76,22 @@ def sample_pairs(image: Image, mask: Mask | None = None) -> Floats:
     return flat[:, ends].astype(np.float64)
 
 
-def fit_palette(pairs: Floats) -> Palette:
+def fit_feature_map(pairs: Floats) -> FeatureMap:
     """Learn the features from the output of `sample_pairs`."""
     values = pairs.reshape(len(pairs), -1)
     channels = np.flatnonzero(np.ptp(values, axis=1) > 0)
     if len(channels) == 0:
-        return Palette(channels, np.empty(0), np.empty(0), np.empty((1, 0)), np.zeros(1))
+        return FeatureMap(channels, np.empty(0), np.empty(0), np.empty((1, 0)), np.zeros(1))
     low, high = _bulk(values[channels])
     step = (high - low) / LEVELS
     levels = _levels(values, channels, low, step).astype(np.float64)
     differences = levels[:, ::2] - levels[:, 1::2]
     variance = np.atleast_2d(np.cov(levels))
-    noise = differences @ differences.T / differences.shape[1] + NOISE_PER_VARIANCE * variance
+    noise = (
+        differences @ differences.T / differences.shape[1] + tuning.NOISE_PER_VARIANCE * variance
+    )
     projection = _signal_axes(variance, noise)
-    return Palette(channels, low, step, projection, projection @ levels.mean(axis=1))
+    return FeatureMap(channels, low, step, projection, projection @ levels.mean(axis=1))
 
 
 def _bulk(values: Floats) -> tuple[Floats, Floats]:
@@ -113,7 +114,7 @@ def _signal_axes(variance: Floats, noise: Floats) -> Floats:
     """Return the rows that whiten the noise, by falling variance: a maximum noise fraction."""
     scale = np.sqrt(np.diag(noise))
     power, axes = np.linalg.eigh(noise / np.outer(scale, scale))
-    whiten = (axes / np.sqrt(power + NOISE_PER_LARGEST * power[-1])).T / scale
+    whiten = (axes / np.sqrt(power + tuning.NOISE_PER_LARGEST * power[-1])).T / scale
     power, axes = np.linalg.eigh(whiten @ variance @ whiten.T)
     rows = (axes.T @ whiten)[power > RANK_TOLERANCE * power[-1]][::-1][:MAX_FEATURES]
     # An eigenvector's sign is arbitrary; let brighter be larger.

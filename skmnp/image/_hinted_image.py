@@ -20,7 +20,7 @@ MAX_GUESSED_CHANNELS = 4
 
 
 @dataclass(frozen=True)
-class Scene:
+class HintedImage:
     """An image of shape (n_channels, *shape), and what is known about its pixels.
 
     A table has `is_table` set, and one without a grid has no `spacing`. `channel_axis` is where
@@ -65,7 +65,7 @@ class Scene:
         return np.moveaxis(self.image, 0, self.channel_axis)
 
     def pairs(self) -> Floats:
-        """Return a sample of neighbouring pixels, to fit a palette on."""
+        """Return a sample of neighbouring pixels, to fit a feature map on."""
         return sample_pairs(self.image, self.mask)
 
     def marked(self, n_classes: int) -> list[Ints]:
@@ -78,7 +78,7 @@ class Scene:
         marks = self.marks[pixels]
         return [pixels[marks == k] for k in range(n_classes)]
 
-    def repeats(self, fitted: "Scene") -> bool:
+    def repeats(self, fitted: "HintedImage") -> bool:
         """Tell whether this is the fitted image, with no hint that the fit did not have."""
         hints = (self.mask, fitted.mask), (self.inside, fitted.inside), (self.unary, fitted.unary)
         return np.array_equal(self.image, fitted.image, equal_nan=True) and all(
@@ -96,8 +96,8 @@ class Scene:
         return np.asarray(values.reshape(self.shape))
 
 
-def read_image(X: Any, channel_axis: int | None, spacing: Any) -> Scene:
-    """Return the scene of an image or volume, which holds a copy of it."""
+def read_image(X: Any, channel_axis: int | None, spacing: Any) -> HintedImage:
+    """Return the image of an image or volume, which holds a copy of it."""
     if channel_axis is not None and not -X.ndim <= channel_axis < X.ndim:
         raise ValueError(f"channel_axis is {channel_axis}, but X has shape {X.shape}.")
     image = X[np.newaxis] if channel_axis is None else np.moveaxis(X, channel_axis, 0)
@@ -107,20 +107,22 @@ def read_image(X: Any, channel_axis: int | None, spacing: Any) -> Scene:
             f"{channel_axis}; an image has 2 and a volume 3."
         )
     steps = _check_spacing(spacing, image.ndim - 1)
-    return Scene(image.copy(order="C"), channel_axis, False, steps)
+    return HintedImage(image.copy(order="C"), channel_axis, False, steps)
 
 
-def read_table(X: NDArray[Any], image_shape: Any, spacing: Any) -> Scene:
-    """Return the scene of a table with one row for each pixel."""
+def read_table(X: NDArray[Any], image_shape: Any, spacing: Any) -> HintedImage:
+    """Return the image of a table with one row for each pixel."""
     if image_shape is None:
-        return Scene(X.T.copy(), -1, True, None)
+        return HintedImage(X.T.copy(), -1, True, None)
     shape = tuple(map(operator.index, image_shape))
     if len(shape) not in (2, 3) or min(shape) < 1 or math.prod(shape) != len(X):
         raise ValueError(
             f"image_shape is {image_shape}, but X has {len(X)} rows; it must be the 2 or 3 sides "
             "of a grid with one pixel for each row."
         )
-    return Scene(X.T.copy().reshape(-1, *shape), -1, True, _check_spacing(spacing, len(shape)))
+    return HintedImage(
+        X.T.copy().reshape(-1, *shape), -1, True, _check_spacing(spacing, len(shape))
+    )
 
 
 def as_array(X: Any) -> NDArray[Any]:
@@ -168,13 +170,13 @@ def box_ndim(box: Any) -> int:
     return len(box) // 2
 
 
-def read_box(box: Any, scene: Scene) -> Mask:
+def read_box(box: Any, hinted: HintedImage) -> Mask:
     """Return the pixels inside a box, which may overhang the image."""
-    if scene.spacing is None:
+    if hinted.spacing is None:
         raise ValueError("A box needs a grid, but X is a table; set image_shape.")
     ndim = box_ndim(box)
-    if ndim != len(scene.shape):
-        raise ValueError(f"box has {ndim} axes, but the pixels of X have shape {scene.shape}.")
+    if ndim != len(hinted.shape):
+        raise ValueError(f"box has {ndim} axes, but the pixels of X have shape {hinted.shape}.")
     if isinstance(box[0], slice):
         slices = tuple(box)
         if any(part.step not in (None, 1) for part in slices):
@@ -182,36 +184,36 @@ def read_box(box: Any, scene: Scene) -> Mask:
     else:
         low, high = np.maximum(as_floats(box, "box"), 0).reshape(2, ndim)
         slices = tuple(map(slice, map(math.floor, low), map(math.ceil, high)))
-    inside = np.zeros(scene.shape, dtype=bool)
+    inside = np.zeros(hinted.shape, dtype=bool)
     inside[slices] = True
     if not inside.any():
         raise ValueError(
-            f"box {box!r} is empty in an image of shape {scene.shape}; "
+            f"box {box!r} is empty in an image of shape {hinted.shape}; "
             "its order is (min_row, min_col, max_row, max_col)."
         )
     return inside
 
 
-def read_mask(mask: Any, scene: Scene) -> Mask | None:
+def read_mask(mask: Any, hinted: HintedImage) -> Mask | None:
     """Return the pixels to use, or None if that is all of them."""
-    usable = scene.layer(mask, "mask").astype(bool)
+    usable = hinted.layer(mask, "mask").astype(bool)
     if not usable.any():
         raise ValueError("mask leaves out every pixel; it must be True on the pixels to use.")
     return None if usable.all() else usable
 
 
-def read_unary(unary: Any, scene: Scene, mask: Mask | None) -> Floats:
+def read_unary(unary: Any, hinted: HintedImage, mask: Mask | None) -> Floats:
     """Return costs of shape (n_classes, n_pixels). An infinite one rules its class out."""
     unary = np.asarray(unary, dtype=np.float64)
-    if unary.shape[:-1] not in (scene.shape, scene.sample_shape) or unary.shape[-1] < 2:
+    if unary.shape[:-1] not in (hinted.shape, hinted.sample_shape) or unary.shape[-1] < 2:
         raise ValueError(
-            f"unary has shape {unary.shape}, but the pixels of X have shape {scene.sample_shape}; "
+            f"unary has shape {unary.shape}, but the pixels of X have shape {hinted.sample_shape}; "
             "it needs a last axis with the cost of each of 2 or more classes."
         )
     costs: Floats = unary.reshape(-1, unary.shape[-1]).T.copy()
     if mask is not None:
         costs[:, ~mask.ravel()] = 0
-    bad = ~np.isfinite(costs.min(axis=0)).reshape(scene.sample_shape)
+    bad = ~np.isfinite(costs.min(axis=0)).reshape(hinted.sample_shape)
     if bad.any():
         raise ValueError(
             f"unary's least cost for each pixel has {describe(bad, 'NaN or infinite')}; "
@@ -220,13 +222,13 @@ def read_unary(unary: Any, scene: Scene, mask: Mask | None) -> Floats:
     return costs
 
 
-def check_finite(scene: Scene) -> None:
+def check_finite(hinted: HintedImage) -> None:
     """Refuse NaN and infinity among the pixels in use."""
-    if scene.image.dtype.kind != "f":
+    if hinted.image.dtype.kind != "f":
         return
-    bad = np.asarray(~np.isfinite(scene.image).all(axis=0))
-    if scene.mask is not None:
-        bad &= scene.mask
+    bad = np.asarray(~np.isfinite(hinted.image).all(axis=0))
+    if hinted.mask is not None:
+        bad &= hinted.mask
     if bad.any():
         raise ValueError(
             f"X has {describe(bad, 'NaN or infinite')}; fill those pixels, or leave them out with "

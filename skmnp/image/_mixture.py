@@ -10,11 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skmnp._typing import Floats, Mask
+from skmnp.image import _tuning as tuning
 
-N_COMPONENTS = 8
-N_EM_STEPS = 2
-# Added to each variance, in squared feature units, so that one colour is enough to fit.
-RIDGE = 0.07
 # Densities this many nats below the largest vanish in a sum, and would underflow slowly.
 NEGLIGIBLE = -30.0
 
@@ -36,7 +33,7 @@ def fit_mixture(points: Floats) -> Floats:
     parts = _split(points)
     terms = monomials(np.hstack(parts))
     shares = np.repeat(np.eye(len(parts)), [part.shape[1] for part in parts], axis=1)
-    for _ in range(N_EM_STEPS):
+    for _ in range(tuning.N_EM_STEPS):
         shares, _ = _relative(_from_moments(shares @ terms.T, len(points)) @ terms)
         shares /= shares.sum(axis=0)
     return _from_moments(shares @ terms.T, len(points))
@@ -57,9 +54,9 @@ def _relative(logs: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def _split(points: Floats) -> list[Floats]:
     parts = [(points, *_principal_cut(points))]
-    while len(parts) < N_COMPONENTS:
+    while len(parts) < tuning.N_COMPONENTS:
         widest = max(range(len(parts)), key=lambda index: parts[index][1])
-        if parts[widest][1] < RIDGE:
+        if parts[widest][1] < tuning.RIDGE:
             break
         part, _, side = parts.pop(widest)
         parts += [(half, *_principal_cut(half)) for half in (part[:, side], part[:, ~side])]
@@ -81,7 +78,7 @@ def _from_moments(sums: Floats, d: int) -> Floats:
     mean = moments[:, len(i) : -1]
     covariance = np.empty((len(sums), d, d))
     covariance[:, i, j] = covariance[:, j, i] = moments[:, : len(i)] - mean[:, i] * mean[:, j]
-    covariance += RIDGE * np.eye(d)
+    covariance += tuning.RIDGE * np.eye(d)
     precision = np.linalg.inv(covariance)
     linear = np.einsum("kij,kj->ki", precision, mean)
     spread = np.linalg.slogdet(covariance)[1] + (linear * mean).sum(axis=1)

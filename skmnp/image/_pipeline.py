@@ -1,4 +1,4 @@
-"""One scene's energy: built once, and solved again whenever marks are added."""
+"""One image's energy: built once, and solved again whenever marks are added."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,54 +9,61 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skmnp._labelling._marks import UNMARKED
-from skmnp._labelling._neighbours import neighbour_graph, neighbour_weights, unit_degree
+from skmnp._labelling._neighbours import neighbour_graph, unit_degree
 from skmnp._labelling._solve import Labelling, solve_labels
 from skmnp._typing import Ints, Mask
 from skmnp.functions import Cut
-from skmnp.image import _pixels
-from skmnp.image._appearance import Looks
-from skmnp.image._box_prior import BoxDraft, surroundings
-from skmnp.image._coarse_grid import Sketch, Window
-from skmnp.image._colour_model import Appearance, fit_appearance, sample_limit, thin
-from skmnp.image._energy import Ground, Settings
-from skmnp.image._features import fit_palette
-from skmnp.image._hinted_image import Scene
-from skmnp.image._prior import Draft, Tools
-from skmnp.image._stroke_prior import StrokeDraft
+from skmnp.image import _tuning as tuning
+from skmnp.image._appearance import Appearance
+from skmnp.image._box_prior import BoxPrior, surroundings
+from skmnp.image._coarse_grid import CoarseGrid, Window
+from skmnp.image._colour_model import ColourModel, fit_colour_model, sample_limit, thin
+from skmnp.image._energy import PixelEnergy
+from skmnp.image._features import fit_feature_map
+from skmnp.image._hinted_image import HintedImage
+from skmnp.image._pixel_graph import pixel_cut
+from skmnp.image._prior import LocationPrior, PriorInputs
+from skmnp.image._settings import Settings
+from skmnp.image._stroke_prior import StrokePrior
+from skmnp.image._threshold import split_in_two
 
-# Without a grid, a row is linked to so many others, with this weight in all.
-N_NEIGHBORS, TABLE_WEIGHT = 10, 3.0
-# Drafts only build the energy, which must not depend on the solver that the user chose for it.
-DRAFT_SOLVER = "flow"
+# Priors only build the energy, which must not depend on the solver that the user chose for it.
+PRIOR_SOLVER = "flow"
 
 
 class Segmentation:
-    """A solved scene. With `looks` it applies them; otherwise it learns its own from the hints.
+    """A solved image. It applies the given `appearance`, or else learns one from the hints.
 
-    `looks` stays None if the scene's `unary` made them needless.
+    `appearance` stays None if the image's `unary` made it needless.
     """
 
     def __init__(
-        self, scene: Scene, classes: NDArray[Any], settings: Settings, looks: Looks | None = None
+        self,
+        hinted: HintedImage,
+        classes: NDArray[Any],
+        settings: Settings,
+        appearance: Appearance | None = None,
     ) -> None:
-        self.scene, self.looks = scene, looks
+        self.hinted, self.appearance = hinted, appearance
         self._classes, self._settings = classes, settings
-        self._draft: Draft | None = None
-        self._palette = looks.palette if looks else fit_palette(scene.pairs())
-        self._features = self._palette.features(scene.image, scene.mask)
-        self._values = self._features if settings.estimator is None else scene.image
-        self._marked = scene.marked(len(classes))
-        costs = scene.unary if scene.unary is not None else self._appearance_costs()
-        self._ground = Ground(scene, self._features, self._cut(), settings, len(classes))
-        self._costs = self._ground.relative(costs)
+        self._prior: LocationPrior | None = None
+        self._feature_map = (
+            appearance.feature_map if appearance else fit_feature_map(hinted.pairs())
+        )
+        self._features = self._feature_map.features(hinted.image, hinted.mask)
+        self._values = self._features if settings.estimator is None else hinted.image
+        self._marked = hinted.marked(len(classes))
+        costs = hinted.unary if hinted.unary is not None else self._appearance_costs()
+        self._energy = PixelEnergy(hinted, self._features, self._cut(), settings, len(classes))
+        self._costs = self._energy.relative(costs)
         self.labelling, self.clusters = self._solve(None)
 
     def refine(self, marks: Ints) -> None:
-        """Solve again with these marks in place of the scene's."""
-        self.scene = replace(self.scene, marks=marks)
-        self._marked = self.scene.marked(len(self._classes))
-        if self._draft is not None:
-            self._draft.redraw(self._with_outside(self._marked))
+        """Solve again with these marks in place of the image's."""
+        self.hinted = replace(self.hinted, marks=marks)
+        self._marked = self.hinted.marked(len(self._classes))
+        if self._prior is not None:
+            self._prior.update(self._with_outside(self._marked))
         self.labelling, self.clusters = self._solve(self.labelling.result)
 
     def labels(self) -> Ints:
@@ -66,108 +73,95 @@ class Segmentation:
 
     def _solve(self, warm_start: Any) -> tuple[Labelling, Ints | None]:
         costs = self._costs.copy()
-        if self._draft is not None and self._settings.locality:
-            position = self._draft.costs()
+        if self._prior is not None and self._settings.locality:
+            position = self._prior.costs()
             for row, cells in zip(costs, position[1:] - position[0], strict=True):
-                row += self._draft.sketch.stretch(cells)
-        return self._ground.solve(costs, self._marked, warm_start)
+                row += self._prior.grid.stretch(cells)
+        return self._energy.solve(costs, self._marked, warm_start)
 
     def _cut(self) -> Cut:
-        scene, smoothness = self.scene, self._settings.smoothness
-        if scene.spacing is not None:
-            return _pixels.pixel_cut(self._features, scene.spacing, scene.mask, smoothness)
+        hinted, smoothness = self.hinted, self._settings.smoothness
+        if hinted.spacing is not None:
+            return pixel_cut(self._features, hinted.spacing, hinted.mask, smoothness)
         rows = np.flatnonzero(self._usable())
-        W = unit_degree(neighbour_graph(scene.pixels.T[rows], N_NEIGHBORS)).tocoo()
-        entries = TABLE_WEIGHT * smoothness * W.data, (rows[W.row], rows[W.col])
-        return Cut(sparse.coo_array(entries, shape=scene.shape * 2))
+        W = unit_degree(neighbour_graph(hinted.pixels.T[rows], tuning.N_NEIGHBORS)).tocoo()
+        entries = tuning.TABLE_WEIGHT * smoothness * W.data, (rows[W.row], rows[W.col])
+        return Cut(sparse.coo_array(entries, shape=hinted.shape * 2))
 
     def _usable(self) -> Mask:
-        return np.ones(self.scene.shape, bool) if self.scene.mask is None else self.scene.mask
+        return np.ones(self.hinted.shape, bool) if self.hinted.mask is None else self.hinted.mask
 
     def _appearance_costs(self) -> NDArray[Any]:
-        if self.looks is None:
-            self.looks = Looks(self._palette, self._find_appearance())
-        return self.looks.costs(self.scene, self._features)
+        if self.appearance is None:
+            self.appearance = Appearance(self._feature_map, self._find_colours())
+        return self.appearance.costs(self.hinted, self._features)
 
-    def _find_appearance(self) -> Appearance:
+    def _find_colours(self) -> ColourModel:
         n_marked = sum(map(len, self._marked))
-        if not n_marked and self.scene.inside is None:
+        if not n_marked and self.hinted.inside is None:
             return self._learn(self._split())
-        if self.scene.spacing is None or n_marked == np.count_nonzero(self._usable()):
+        if self.hinted.spacing is None or n_marked == np.count_nonzero(self._usable()):
             return self._learn(self._marked)
         region = self._region()
         if region is not None:
-            sketch = self._sketch(surroundings(region))
-            self._draft = BoxDraft(sketch, self._tools(sketch), region)
+            grid = self._grid(surroundings(region))
+            self._prior = BoxPrior(grid, self._inputs(grid), region)
         elif self._settings.locality or not len(self._marked[0]):
-            sketch = self._sketch()
-            self._draft = StrokeDraft(sketch, self._tools(sketch))
+            grid = self._grid()
+            self._prior = StrokePrior(grid, self._inputs(grid))
         else:
             return self._learn(self._marked)
-        return self._draft.fit(self._with_outside(self._marked))
+        return self._prior.fit(self._with_outside(self._marked))
 
     def _region(self) -> Mask | None:
         """Return where a lone object may lie, if that is the main thing known about it."""
-        scene = self.scene
+        hinted = self.hinted
         if len(self._classes) > 2:
             return None
-        if scene.inside is None and scene.marks is not None and not len(self._marked[1]):
-            return np.asarray(scene.marks == UNMARKED).reshape(scene.shape)
-        return scene.inside
+        if hinted.inside is None and hinted.marks is not None and not len(self._marked[1]):
+            return np.asarray(hinted.marks == UNMARKED).reshape(hinted.shape)
+        return hinted.inside
 
     def _with_outside(self, marked: list[Ints]) -> list[Ints]:
-        """Add the outside of the box to the background's marks, for a draft that knows no box."""
-        if self.scene.inside is None or isinstance(self._draft, BoxDraft):
+        """Add the outside of the box to the background's marks, for a prior that knows no box."""
+        if self.hinted.inside is None or isinstance(self._prior, BoxPrior):
             return marked
-        outside = np.flatnonzero(~self.scene.inside & self._usable())
+        outside = np.flatnonzero(~self.hinted.inside & self._usable())
         return [np.concatenate([marked[0], outside]), *marked[1:]]
 
     def _split(self) -> list[Ints]:
         """Return pixels of two classes, told apart by their main feature alone."""
-        if self.scene.spacing is None:
+        if self.hinted.spacing is None:
             pixels: Ints = np.flatnonzero(self._usable())
             values, outer = self._features[0, pixels], np.ones(len(pixels), dtype=bool)
         else:
-            sketch = self._sketch()
-            kept = sketch.usable
-            pixels, values = sketch.centres()[kept], sketch.features[0, kept]
-            outer = sketch.depth()[kept] == sketch.depth()[kept].min()
-        chosen = _pixels.split_in_two(values, outer)
+            grid = self._grid()
+            kept = grid.usable
+            pixels, values = grid.centres()[kept], grid.features[0, kept]
+            outer = grid.depth()[kept] == grid.depth()[kept].min()
+        chosen = split_in_two(values, outer)
         return [pixels[~chosen], pixels[chosen], *self._marked[2:]]
 
-    def _sketch(self, window: Window | None = None) -> Sketch:
-        assert self.scene.spacing is not None
-        window = window or tuple(slice(0, side) for side in self.scene.shape)
-        return Sketch(self._features, window, self.scene.spacing, self.scene.mask)
+    def _grid(self, window: Window | None = None) -> CoarseGrid:
+        assert self.hinted.spacing is not None
+        window = window or tuple(slice(0, side) for side in self.hinted.shape)
+        return CoarseGrid(self._features, window, self.hinted.spacing, self.hinted.mask)
 
-    def _tools(self, sketch: Sketch) -> Tools:
+    def _inputs(self, grid: CoarseGrid) -> PriorInputs:
         settings = self._settings
         has_classifier = settings.estimator is not None
-        cells = sketch.mean(self.scene.image) if has_classifier else sketch.features
-        solve = partial(solve_labels, solver=DRAFT_SOLVER)
-        # A bound method would tie this object and its draft into a cycle, and delay freeing both.
+        cells = grid.mean(self.hinted.image) if has_classifier else grid.features
+        solve = partial(solve_labels, solver=PRIOR_SOLVER)
+        # A bound method would tie this object and its prior into a cycle, and delay freeing both.
         learn = partial(_learn, self._values, self._classes, settings.estimator)
-        return Tools(learn, has_classifier, cells, solve, settings.smoothness, settings.locality)
+        return PriorInputs(
+            learn, has_classifier, cells, solve, settings.smoothness, settings.locality
+        )
 
-    def _learn(self, pixels: list[Ints]) -> Appearance:
+    def _learn(self, pixels: list[Ints]) -> ColourModel:
         return _learn(self._values, self._classes, self._settings.estimator, pixels)
 
 
-def _learn(values: Any, classes: NDArray[Any], estimator: Any, pixels: list[Ints]) -> Appearance:
+def _learn(values: Any, classes: NDArray[Any], estimator: Any, pixels: list[Ints]) -> ColourModel:
     columns, limit = values.reshape(len(values), -1), sample_limit(estimator)
-    return fit_appearance([columns[:, thin(own, limit)] for own in pixels], classes, estimator)
-
-
-def label_rows(rows: Scene, fitted: Scene, labels: Ints, looks: Looks, smoothness: float) -> Ints:
-    """Label each row of a table on its own, next to the fitted rows and their fixed labels."""
-    known = np.arange(len(labels)) if fitted.mask is None else np.flatnonzero(fitted.mask)
-    points, labels = fitted.pixels.T[known], labels[known]
-    queries = rows.pixels.T if rows.mask is None else np.where(rows.mask, rows.pixels, 0).T
-    costs: Any = rows.unary
-    if costs is None:
-        costs = looks.costs(rows, looks.palette.features(rows.image, rows.mask))
-    weights = neighbour_weights(points, queries, N_NEIGHBORS)
-    votes = TABLE_WEIGHT * smoothness * weights @ np.eye(len(costs))[labels]
-    nearest = np.ravel(weights.argmax(axis=1))
-    is_known = (points[nearest] == queries).all(axis=1) & (rows.unary is None)
-    return np.asarray(np.where(is_known, labels[nearest], (costs.T - votes).argmin(axis=1)))
+    return fit_colour_model([columns[:, thin(own, limit)] for own in pixels], classes, estimator)

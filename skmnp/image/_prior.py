@@ -1,6 +1,6 @@
-"""Rough segmentations of a sketch, which teach the colours and tell the full cut where to look.
+"""Where each class lies: cuts of the coarse grid, which teach the colours and guide the full cut.
 
-Colours alone cannot tell an object from its like elsewhere in the picture. A draft adds a cost of
+Colours alone cannot tell an object from its like elsewhere in the picture. A prior adds a cost of
 position, cuts, learns the colours again from the result, and repeats. Costs have shape
 (n_classes, n_cells), and are in nats. Marks come as one array of flat pixel indices for each class.
 """
@@ -15,33 +15,22 @@ import numpy as np
 from skmnp._labelling._marks import UNMARKED
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import SubmodularFunction
-from skmnp.image._coarse_grid import Sketch, relative_size
-from skmnp.image._colour_model import Appearance, fit_appearance, thin
+from skmnp.image import _tuning as tuning
+from skmnp.image._coarse_grid import CoarseGrid, relative_size
+from skmnp.image._colour_model import ColourModel, fit_colour_model, thin
 from skmnp.image._features import Image
 from skmnp.image._geodesic import Network
 
-# An edge of salience s weighs edge_weight * smoothness * (1 / (1 + SHARPNESS * s) + EDGE_FLOOR).
-SHARPNESS, EDGE_FLOOR = 3.0, 0.02
-# A geodesic step is as long as its change of colour, and this long for each cell of its length.
-FLAT_STEP = 0.05
-# A class costs DISTANCE_WEIGHT * log(its geodesic distance + NEAR * the mean distance).
-DISTANCE_WEIGHT, NEAR = 2.0, 0.04
-# At full resolution a class costs a nat for each cell, up to LEEWAY, by which it leaves its drafted
-# region, plus this share of the draft's cost of position.
-LEEWAY, POSITION_SHARE = 3.0, 0.5
-# How many of a class's marks its sample keeps, however small the drafted region is.
-LEAST_MARKS = 50
-
 
 @dataclass(frozen=True)
-class Tools:
-    """What a draft gets from its caller.
+class PriorInputs:
+    """What a prior gets from its caller.
 
-    `learn` fits an appearance to the given pixels of each class, `cells` are the values that this
-    appearance takes for the sketch, and `solve` has the signature of `solve_labels`.
+    `learn` fits a colour model to the given pixels of each class, `cells` are the values that this
+    model takes for the coarse grid, and `solve` has the signature of `solve_labels`.
     """
 
-    learn: Callable[[list[Ints]], Appearance]
+    learn: Callable[[list[Ints]], ColourModel]
     has_classifier: bool
     cells: Image
     solve: Callable[..., Any]
@@ -49,8 +38,8 @@ class Tools:
     locality: float
 
 
-class Draft(ABC):
-    """The steps that drafts from strokes and from a box share."""
+class LocationPrior(ABC):
+    """The steps that priors from strokes and from a box share."""
 
     # How far an edge's contrast is taken relative to that of its surroundings, from 0 to 1.
     adaptation: float
@@ -59,30 +48,32 @@ class Draft(ABC):
     labels: Ints
     _colour: Any
 
-    def __init__(self, sketch: Sketch, tools: Tools) -> None:
-        self.sketch, self._tools = sketch, tools
-        self._centres = sketch.centres()
-        self._border = (sketch.depth() == 0) & sketch.usable
-        salience = sketch.salience(self.adaptation)
-        self._network = Network(sketch.n, *np.array([sketch.tails, sketch.heads], dtype=np.intc))
-        self._steps = np.sqrt(salience + (FLAT_STEP * sketch.lengths) ** 2)
-        weight = self.edge_weight * tools.smoothness * relative_size(sketch.shape) / sketch.lengths
-        self._edges = sketch.cut(weight * (1 / (1 + SHARPNESS * salience) + EDGE_FLOOR))
+    def __init__(self, grid: CoarseGrid, inputs: PriorInputs) -> None:
+        self.grid, self._inputs = grid, inputs
+        self._centres = grid.centres()
+        self._border = (grid.depth() == 0) & grid.usable
+        salience = grid.salience(self.adaptation)
+        self._network = Network(grid.n, *np.array([grid.tails, grid.heads], dtype=np.intc))
+        self._steps = np.sqrt(salience + (tuning.FLAT_STEP * grid.lengths) ** 2)
+        weight = self.edge_weight * inputs.smoothness * relative_size(grid.shape) / grid.lengths
+        self._edges = grid.cut(
+            weight * (1 / (1 + tuning.COARSE_SHARPNESS * salience) + tuning.EDGE_FLOOR)
+        )
         self._pairwise: SubmodularFunction = self._edges
         self._paths: dict[Any, tuple[Mask, Floats, Ints]] = {}
         self._result = None
         self._first: tuple[Ints, Floats] | None = None
 
     @abstractmethod
-    def fit(self, marked: list[Ints]) -> Appearance:
-        """Draft the image, and return the appearance of its pixels."""
+    def fit(self, marked: list[Ints]) -> ColourModel:
+        """Label the cells, and return the colours of the pixels."""
 
     @abstractmethod
     def _place(self) -> None:
         """Set `position` from the marks."""
 
-    def redraw(self, marked: list[Ints]) -> None:
-        """Draft again for new marks, with the colours as they are."""
+    def update(self, marked: list[Ints]) -> None:
+        """Label the cells again for new marks, with the colours as they are."""
         self._first = self._first or (self.labels, self.position)
         labels, position = self._first
         self._read(marked)
@@ -90,7 +81,7 @@ class Draft(ABC):
         self._cut()
         for k, seeds in enumerate(self._seeds):
             gained = (self.labels == k) & (labels != k)
-            stray = gained & ~self.sketch.reached(gained | seeds, seeds)
+            stray = gained & ~self.grid.reached(gained | seeds, seeds)
             self.labels[stray] = labels[stray]
         # A correction stays local, and the full cut mends its flow only where labels changed.
         self.position = np.where(self.labels == labels, position, self.position)
@@ -98,32 +89,34 @@ class Draft(ABC):
     def costs(self) -> Floats:
         """Return what each class costs at full resolution for its position, on the cells."""
         regions = [self.labels == k for k in range(len(self.position))]
-        distances = np.stack([self.sketch.distance_to(region, LEEWAY) for region in regions])
-        return np.asarray(self._tools.locality * (distances + POSITION_SHARE * self.position))
+        distances = np.stack([self.grid.distance_to(region, tuning.LEEWAY) for region in regions])
+        return np.asarray(
+            self._inputs.locality * (distances + tuning.POSITION_SHARE * self.position)
+        )
 
     def _read(self, marked: list[Ints]) -> None:
         """Set the cells that each class's marks touch, and the class that each cell is held to."""
-        counts = np.stack([self.sketch.count(pixels) for pixels in marked])
+        counts = np.stack([self.grid.count(pixels) for pixels in marked])
         self._seeds = counts > 0
         self._held = np.where(self._seeds.any(axis=0), counts.argmax(axis=0), UNMARKED)
 
-    def _learn_pixels(self, labels: Ints, marked: list[Ints]) -> Appearance:
+    def _learn_pixels(self, labels: Ints, marked: list[Ints]) -> ColourModel:
         """Learn the pixels in the middle of each class's cells, and the marked ones."""
-        regions = [self._centres[(labels == k) & self.sketch.usable] for k in range(len(marked))]
-        return self._tools.learn(list(map(_with_marks, regions, marked)))
+        regions = [self._centres[(labels == k) & self.grid.usable] for k in range(len(marked))]
+        return self._inputs.learn(list(map(_with_marks, regions, marked)))
 
-    def _learn_cells(self, labels: Ints, marked: list[Ints]) -> Appearance:
+    def _learn_cells(self, labels: Ints, marked: list[Ints]) -> ColourModel:
         """Learn each class's cells, which are less noisy than its pixels.
 
         A classifier learns pixels all the same: strokes may touch too few cells to fit one.
         """
-        if self._tools.has_classifier:
+        if self._inputs.has_classifier:
             return self._learn_pixels(labels, marked)
         samples = []
         for k, seeds in enumerate(self._seeds):
-            region = np.flatnonzero((labels == k) & self.sketch.usable)
-            samples.append(self._tools.cells[:, _with_marks(region, np.flatnonzero(seeds))])
-        return fit_appearance(samples, np.arange(len(samples)))
+            region = np.flatnonzero((labels == k) & self.grid.usable)
+            samples.append(self._inputs.cells[:, _with_marks(region, np.flatnonzero(seeds))])
+        return fit_colour_model(samples, np.arange(len(samples)))
 
     def _path(self, name: Any, seeds: Mask) -> tuple[Floats, Ints]:
         """Return the geodesics from the seeds, which are known if those have not changed."""
@@ -132,8 +125,10 @@ class Draft(ABC):
         return self._paths[name][1:]
 
     def _cut(self) -> None:
-        costs = (self._colour + self._tools.locality * self.position).T
-        result = self._tools.solve(costs, self._pairwise, marks=self._held, warm_start=self._result)
+        costs = (self._colour + self._inputs.locality * self.position).T
+        result = self._inputs.solve(
+            costs, self._pairwise, marks=self._held, warm_start=self._result
+        )
         self.labels, self._result = result.labels, result.result
 
 
@@ -146,4 +141,4 @@ def finite_mean(values: Floats) -> float:
 def _with_marks(region: Ints, marks: Ints) -> Ints:
     """Return a sample of a region in which marks keep a say, since they may be on thin parts."""
     region = thin(region)
-    return np.concatenate([region, thin(marks, max(len(region) // 10, LEAST_MARKS))])
+    return np.concatenate([region, thin(marks, max(len(region) // 10, tuning.LEAST_MARKS))])

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from scipy.sparse.csgraph import dijkstra
 
-from skmnp.image._coarse_grid import Sketch
-from skmnp.image._colour_model import fit_appearance
+from skmnp.image._coarse_grid import CoarseGrid
+from skmnp.image._colour_model import fit_colour_model
 from skmnp.image._geodesic import Network
 from skmnp.image._mixture import fit_mixture, log_density, monomials
 
@@ -51,17 +51,17 @@ def test_a_mixture_recovers_a_density():
 
 def test_trust_follows_how_well_colours_separate_the_marks():
     first, second = np.random.default_rng(0).normal(size=(2, 3, 1000)).astype(np.float32)
-    trusts = [fit_appearance([first, second + shift], np.arange(2)).trust for shift in (0, 1, 9)]
+    trusts = [fit_colour_model([first, second + shift], np.arange(2)).trust for shift in (0, 1, 9)]
     assert trusts[0] < 0.05 < 0.3 < trusts[1] < 0.7 < 0.99 < trusts[2]
 
 
-def test_a_sketch_pools_counts_and_stretches_over_its_window():
+def test_a_coarse_grid_pools_counts_and_stretches_over_its_window():
     rows, columns = np.indices((300, 260), dtype=np.float32)
     ramp, window = rows + 2 * columns, np.s_[20:280, 10:250]
-    sketch = Sketch(ramp[None], window, np.ones(2), None)
-    assert sketch.n < ramp[window].size / 4
-    counts = sketch.count(np.arange(ramp.size))
+    grid = CoarseGrid(ramp[None], window, np.ones(2), None)
+    assert grid.n < ramp[window].size / 4
+    counts = grid.count(np.arange(ramp.size))
     assert counts.sum() == ramp[window].size
-    assert counts @ sketch.features[0] == pytest.approx(ramp[window].sum(), rel=1e-5)
-    restored = sketch.stretch(sketch.features[0]).reshape(ramp.shape)
+    assert counts @ grid.features[0] == pytest.approx(ramp[window].sum(), rel=1e-5)
+    restored = grid.stretch(grid.features[0]).reshape(ramp.shape)
     assert_allclose(restored[25:275, 15:245], ramp[25:275, 15:245], atol=1.5)

@@ -1,0 +1,95 @@
+"""Every constant of the segmenter that was chosen by experiment, in the order of the data.
+
+Costs are in nats and lengths in cells of the coarse grid, unless a line says otherwise. Each
+heading names the benchmark that chose its values: a part of benchmarks/bench_segmentation.py, run
+on every second photograph. Limits of precision and of memory stand beside the code that has them.
+"""
+
+# Features: `fit` on the GrabCut photographs.
+
+# The least noise in any direction, relative to the variance there and to the largest noise.
+NOISE_PER_VARIANCE, NOISE_PER_LARGEST = 1e-3, 0.05
+
+# Coarse grid: `fit` on the GrabCut photographs, for accuracy against time.
+
+# The most cells over an image, and over a volume.
+IMAGE_CELLS, VOLUME_CELLS = 12_000, 100_000
+# The width of the surroundings against which an edge has to stand out.
+SURROUNDINGS = 9
+
+# Colour: `fit` on the GrabCut photographs.
+
+# The Gaussians of a class, and the steps of EM that refine them.
+N_COMPONENTS, N_EM_STEPS = 8, 2
+# Added to each variance, in squared feature units, so that one colour is enough to fit.
+RIDGE = 0.07
+# Neighbouring pixels are far from independent, so no single one may count for more than this.
+MAX_EVIDENCE = 2.5
+# How many of a class's marks its sample keeps, however small its region is.
+LEAST_MARKS = 50
+
+# Position, from strokes or a box: `fit` on the GrabCut photographs.
+
+# A coarse edge of salience s, which is 1 on average, weighs in proportion to
+# 1 / (1 + COARSE_SHARPNESS * s) + EDGE_FLOOR.
+COARSE_SHARPNESS, EDGE_FLOOR = 3.0, 0.02
+# A geodesic step is as long as its change of colour, in mean changes, and this long for each cell.
+FLAT_STEP = 0.05
+# Added to a geodesic distance before its log is taken, relative to the mean distance.
+NEAR = 0.04
+# At full resolution a class costs a nat for each cell, up to LEEWAY, by which it leaves its coarse
+# region, plus this share of the coarse cost of position.
+LEEWAY, POSITION_SHARE = 3.0, 0.5
+
+# Position from strokes: `fit` on the GrabCut photographs, with sparse and dense strokes.
+
+# The weight of a coarse edge with no contrast, and the share of its salience that is relative to
+# its surroundings.
+STROKE_EDGE_WEIGHT, STROKE_ADAPTATION = 10.0, 0.7
+# A class costs this much times the log of its geodesic distance.
+DISTANCE_WEIGHT = 2.0
+# How often the colours are learnt again.
+N_ROUNDS = 2
+# The length that a geodesic step gains for a whole change of class probabilities, which are first
+# blurred over so many cells.
+CLASS_STEP, BLUR_WIDTH = 2.0, 3
+# The border counts as background that lies this far off, relative to the objects' mean distance,
+# except where the colours speak against that with more than this probability.
+BORDER_DISTANCE, BORDER_DOUBT = 0.5, 0.7
+# The ratio of two distances from the border at which one counts as much nearer.
+MUCH_NEARER = 0.5
+# What an object's cell pays if the next one on the way to the object's marks is background.
+STAR_WEIGHT = 10.0
+
+# Position from a box: `fit` on the GrabCut photographs, with boxes.
+
+# As for strokes.
+BOX_EDGE_WEIGHT, BOX_ADAPTATION = 16.0, 0.0
+# The weight of position in each round, relative to the first. It gives way as colours are learnt.
+POSITION_WEIGHTS = (1.0, 0.75, 0.5)
+# The background is learnt from a margin around the box, of this share of its sides.
+MARGIN = 0.07
+# The object costs its radius less RADIUS (1 at the middle of a side), and
+# -DEPTH_WEIGHT * log(SHALLOW + its geodesic distance from the outside, relative to the mean).
+RADIUS, DEPTH_WEIGHT, SHALLOW = 0.8, 1.0, 0.1
+# The weight of the log ratio of the geodesic distances to a stroke and to the outside.
+STROKE_WEIGHT = 1.0
+# The share of a box that the object is first taken to fill, and the least that it may shrink to.
+FIRST_FILL, LEAST_FILL = 0.5, 0.1
+# For the first guess, the nats of likeness to the outside that a unit of log depth makes up for,
+# and the depth, relative to the mean, up to which cells are taken for background.
+FIRST_DEPTH_WEIGHT, FIRST_BACKGROUND = 2.0, 0.3
+# An outside that covers less than this share of the border shows too little of the background.
+LEAST_BORDER = 0.2
+
+# Energy: `fit` on the GrabCut photographs.
+
+# An edge of contrast c, which is 1 on average, weighs EDGE_WEIGHT / (1 + SHARPNESS * c).
+EDGE_WEIGHT, SHARPNESS = 2.0, 2.0
+
+# No benchmark chose these.
+
+# SLIC's balance of space against features that it has scaled to the range from 0 to 1.
+COMPACTNESS = 0.15
+# Without a grid, a row is linked to so many others, with this weight in all.
+N_NEIGHBORS, TABLE_WEIGHT = 10, 3.0
