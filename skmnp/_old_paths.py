@@ -32,6 +32,7 @@ KEPT = {
 }
 # Old module -> name -> its module today.
 MOVED: dict[str, dict[str, str]] = {
+    "skmnp.functions._grid": {"GridCut": "skmnp.functions"},
     "skmnp.energies": {},
     "skmnp.energies._clusters": {"_union_value": __name__, "_union_gains": __name__},
 }

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skmnp._typing import Floats, Ints
-from skmnp.functions import Cut, Modular, SubmodularFunction
+from skmnp.functions import Modular, SubmodularFunction
+from skmnp.functions._cut import cut_of
 from skmnp.solvers import minimize
+from skmnp.solvers._problem import Problem
 
 # The gain that a move must bring, relative to the sizes of its unaries.
 MOVE_TOL = 1e-12
@@ -51,12 +53,9 @@ def _move(
     """
     unary = costs[:, k] - np.take_along_axis(costs, labels[:, np.newaxis], axis=1)[:, 0]
     cuts = []
-    for c, cut in pairwise._terms():
-        assert isinstance(cut, Cut)
-        kept = cut._reweighted(
-            labels, lambda a, b: ((a != k) & (b != k)) * np.where(a == b, 1, 0.5)
-        )
-        unary -= c * (cut._gain_range()[1] - kept._gain_range()[1])
-        cuts.append(c * kept)
+    for c, cut in Problem(pairwise).cuts:
+        kept = cut.reweighted(labels, lambda a, b: ((a != k) & (b != k)) * np.where(a == b, 1, 0.5))
+        unary -= c * (cut.gain_range()[1] - kept.gain_range()[1])
+        cuts.append(c * cut_of(kept))
     unary[labels == k] = 0
     return sum(cuts, Modular(unary)), unary

@@ -71,7 +71,7 @@ def hold(energy: SubmodularFunction, marks: Ints) -> SubmodularFunction:
     marks = marks.ravel()
     if (marks == UNMARKED).all():
         return energy
-    low, high = energy._gain_range()
+    low, high = energy.gain_range()
     margin = _margin(low, high)
     weights = np.zeros(energy.n)
     inside, outside = marks == 1, marks == 0
@@ -84,7 +84,7 @@ def hold_costs(costs: Floats, pairwise: SubmodularFunction, marks: Ints) -> Floa
     """Lower each mark's cost, of shape (n, k), until no edges of `pairwise` can outweigh it."""
     marks = marks.ravel()
     rows = np.flatnonzero(marks != UNMARKED)
-    _, degree = pairwise._gain_range()
+    _, degree = pairwise.gain_range()
     rivals = costs[rows]
     rivals[np.arange(len(rows)), marks[rows]] = np.inf
     ceiling = rivals.min(axis=1) - degree[rows] - _margin(np.ptp(costs, axis=1), degree)

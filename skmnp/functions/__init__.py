@@ -4,9 +4,8 @@ from skmnp._state import publish as _publish
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._concave import Concave
 from skmnp.functions._coverage import Coverage, FacilityLocation
-from skmnp.functions._cut import Cut
+from skmnp.functions._cut import Cut, GridCut
 from skmnp.functions._gaussian import GaussianMutualInformation, LogDet
-from skmnp.functions._grid import GridCut
 from skmnp.functions._modular import Modular
 from skmnp.functions._set_function import Minor, SetFunction
 from skmnp.functions._sum import Sum

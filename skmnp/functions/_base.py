@@ -13,6 +13,7 @@ from skmnp._state import stamp, unstamp
 from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import HOLD_HINT, as_floats, as_mask, as_vector, check_size
 from skmnp.functions._oracle import Oracle, PythonOracle, gains_along
+from skmnp.functions._protocol import GraphForm
 
 Terms: TypeAlias = tuple[tuple[float, "SubmodularFunction"], ...]
 
@@ -64,9 +65,9 @@ class SubmodularFunction(ABC):
         order = np.asarray(order)
         if not np.array_equal(np.sort(order), np.arange(self.n)):
             raise ValueError(f"order must be a permutation of the {self.n} elements.")
-        if type(self)._oracle is SubmodularFunction._oracle:
+        if type(self).greedy_oracle is SubmodularFunction.greedy_oracle:
             return np.diff(self._prefix_values(order, 0, self.n))
-        return gains_along(self._oracle(1.0), order.astype(np.int32))
+        return gains_along(self.greedy_oracle(1.0), order.astype(np.int32))
 
     def __call__(self, A: Any) -> float:
         """Return F(A), for a boolean mask or an array of indices."""
@@ -162,32 +163,28 @@ class SubmodularFunction(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(unstamp(state)[0])
 
-    # What the solvers use. Built-in families override these with closed forms.
+    # The solvers' protocol, which `_protocol.py` describes.
 
-    def _terms(self) -> Terms:
-        """Return F as (coefficient, function) pairs, none of them a sum."""
-        return ((1.0, self),)
-
-    def _oracle(self, coefficient: float) -> Oracle:
-        """Return a new greedy pass of `coefficient` * F, for one solver run."""
+    def greedy_oracle(self, coefficient: float) -> Oracle:
+        """For solvers: return a new greedy pass of `coefficient` * F, for one run."""
         return PythonOracle(self._block_gains, coefficient)
 
-    def _minor(self, inside: Mask, free: Mask) -> SubmodularFunction:
-        """Return ``B -> F(inside | B)`` on the free elements, up to a constant."""
-        from skmnp.functions import Minor
+    def graph_form(self) -> GraphForm | None:
+        """For solvers: return F as unaries, edges and groups, or None if it has no such form."""
+        return None
 
-        return Minor(self, inside, free)
-
-    def _gain_range(self) -> tuple[Floats, Floats]:
+    def gain_range(self) -> tuple[Floats, Floats]:
         """Return each element's lowest gain (joining last) and highest gain (joining first)."""
         elements = np.arange(self.n)
         last = [self._value(elements != i) for i in elements]
         first = [self._value(elements == i) for i in elements]
         return self(elements) - np.array(last), np.array(first) - self([])
 
-    def _is_frozen(self) -> bool:
-        """Return whether the values cannot change, as they can where users' code gives them."""
-        return type(self)._oracle is not SubmodularFunction._oracle
+    def _minor(self, inside: Mask, free: Mask) -> SubmodularFunction:
+        """Return ``B -> F(inside | B)`` on the free elements, up to a constant."""
+        from skmnp.functions import Minor
+
+        return Minor(self, inside, free)
 
     def _starting_at(self, value: float) -> SubmodularFunction:
         return self + (value - self([]))

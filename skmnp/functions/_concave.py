@@ -15,10 +15,10 @@ from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp._validation import as_floats
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._group_kernel import CURVES, WHOLE_TOL, ConcaveOracle, apply_curve
+from skmnp.functions._groups import CONCAVITY_TOL, Groups
 from skmnp.functions._oracle import Oracle
+from skmnp.functions._protocol import GraphForm
 
-# How far g may dip below a chord, relative to its largest value on the group.
-CONCAVITY_TOL = 1e-9
 # A callable g is tested at about this many points in all.
 _CONCAVITY_SAMPLES = 100_000
 
@@ -73,18 +73,17 @@ class Concave(SubmodularFunction):
             raise ValueError(f"g must be vectorized: it gave shape {values.shape} for {k.shape}.")
         return values
 
-    def _is_frozen(self) -> bool:
-        return isinstance(self.g, str)
+    def graph_form(self) -> GraphForm:
+        return GraphForm(groups=self._as_groups())
 
-    def _is_integral(self) -> bool:
-        weights = (self._groups.data, self._chosen, self._whole)
-        return all(np.array_equal(w, np.floor(w)) for w in weights)
+    def _as_groups(self) -> Groups:
+        return Groups(self._groups, self._chosen, self._whole, self._curve)
 
     def _check_concave(self) -> None:
         sizes = np.unique(self._whole)
         shares = np.linspace(0, 1, max(17, _CONCAVITY_SAMPLES // max(len(sizes), 25)))
         k = np.outer(sizes, shares)
-        k = np.round(k) if self._is_integral() else k
+        k = np.round(k) if self._as_groups().is_integral() else k
         group = np.broadcast_to(np.arange(len(sizes))[:, np.newaxis], k.shape)
         distinct = np.diff(k, axis=1, prepend=-1) > 0
         k, group = k[distinct], group[distinct]
@@ -100,7 +99,7 @@ class Concave(SubmodularFunction):
                 f"k = {k[bad]:g}, so F would not be submodular."
             )
 
-    def _oracle(self, coefficient: float) -> Oracle:
+    def greedy_oracle(self, coefficient: float) -> Oracle:
         curve = CURVES.index(self.g) if isinstance(self.g, str) else self._curve
         return ConcaveOracle(self._groups, coefficient, self._chosen, self._whole, curve)
 
@@ -114,7 +113,7 @@ class Concave(SubmodularFunction):
         chosen = self._chosen + self._groups @ inside
         return self._regrouped(self._groups[:, free], chosen, self._whole)
 
-    def _gain_range(self) -> tuple[Floats, Floats]:
+    def gain_range(self) -> tuple[Floats, Floats]:
         entries = self._groups.tocoo()
         group, weight, whole = entries.row, entries.data, self._whole[entries.row]
 
@@ -140,3 +139,10 @@ def _group_matrix(groups: Any) -> Sparse:
     members = np.flatnonzero(labels >= 0)
     names, rows = np.unique(labels[members], return_inverse=True)
     return sp.csc_array((np.ones(len(rows)), (rows, members)), shape=(len(names), len(labels)))
+
+
+def concave_of(groups: Groups) -> Concave:
+    """Return the function of groups that are checked already."""
+    F = object.__new__(Concave)
+    F.g = groups.curve
+    return F._regrouped(groups.members, groups.chosen, groups.whole)

@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 
 from skmnp._typing import Floats, Mask
 from skmnp._validation import as_floats, check_memory, check_size
-from skmnp.functions._grid import GridCut, Offset, edge_ends
+from skmnp.functions._grid_edges import Offset, edge_ends
 
 
-def contrast_cut(
+def contrast_weights(
     image: ArrayLike,
     channel_axis: int | None,
     connectivity: int,
     spacing: ArrayLike | None,
     beta: float | None,
     mask: ArrayLike | None,
-) -> GridCut:
-    """Implement `Cut.from_image`."""
+) -> tuple[tuple[int, ...], dict[Offset, Floats]]:
+    """Return the shape and the weights of `Cut.from_image`."""
     array = np.asarray(image)
     channels = array[np.newaxis] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
     shape = channels.shape[1:]
@@ -46,7 +46,7 @@ def contrast_cut(
         values /= np.linalg.norm(steps * offset)
         if kept:
             values *= kept[offset]
-    return GridCut(shape, weights)
+    return shape, weights
 
 
 def _squared_differences(channels: Floats, offset: Offset) -> Floats:

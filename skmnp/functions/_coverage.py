@@ -43,7 +43,7 @@ class FacilityLocation(SubmodularFunction):
         np.maximum.at(best, self._matrix.indices[entries], self._matrix.data[entries])
         return best
 
-    def _oracle(self, coefficient: float) -> Oracle:
+    def greedy_oracle(self, coefficient: float) -> Oracle:
         return MaximumOracle(self._matrix, coefficient)
 
     def _minor(self, inside: Mask, free: Mask) -> FacilityLocation:
@@ -52,7 +52,7 @@ class FacilityLocation(SubmodularFunction):
         rest.data = np.maximum(rest.data - served[rest.indices], 0)
         return FacilityLocation(rest)
 
-    def _gain_range(self) -> tuple[Floats, Floats]:
+    def gain_range(self) -> tuple[Floats, Floats]:
         entries = self._matrix.tocoo()
         best = self._row_maxima(np.ones(entries.nnz, dtype=bool))
         on_top = entries.data == best[entries.row]

@@ -1,29 +1,20 @@
-"""Cuts in a graph that is stored arc by arc."""
+"""Cuts in any graph, and on a grid."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from copy import copy
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from skmnp._matrices import as_plain_csr, as_triplets
-from skmnp._typing import Floats, Ints, Mask, Sparse
-from skmnp._validation import check_memory
+from skmnp._typing import Floats, Mask, Sparse
+from skmnp.functions._arcs import Arcs, read_arcs
 from skmnp.functions._base import SubmodularFunction
-from skmnp.functions._cut_kernel import CutOracle, cut_value, find_mates, pair_arcs
+from skmnp.functions._contrast import contrast_weights
+from skmnp.functions._grid_edges import GridEdges, Offset, axis_weights, read_grid
 from skmnp.functions._modular import Modular
 from skmnp.functions._oracle import Oracle
-
-if TYPE_CHECKING:
-    from skmnp.functions._grid import GridCut
-
-WHY_NOT_NEGATIVE = "a cut is submodular only with weights >= 0"
-# (first, heads, mates, weights), as _cut_kernel describes them.
-Arcs = tuple[Ints, Ints, Ints, Floats]
+from skmnp.functions._protocol import Edges, GraphForm
 
 
 class Cut(SubmodularFunction):
@@ -44,8 +35,7 @@ class Cut(SubmodularFunction):
     """
 
     def __init__(self, W: Any) -> None:
-        self._arcs = _as_arcs(W)
-        super().__init__(len(self._arcs[0]) - 1)
+        self._store(read_arcs(W))
 
     @staticmethod
     def from_grid(shape: Sequence[int], weights: float | Sequence[ArrayLike] = 1.0) -> GridCut:
@@ -64,9 +54,7 @@ class Cut(SubmodularFunction):
         >>> Cut.from_grid((3, 3), 0.5)([4])
         2.0
         """
-        from skmnp.functions._grid import axis_cut
-
-        return axis_cut(shape, weights)
+        return GridCut(shape, axis_weights(shape, weights))
 
     @staticmethod
     def from_offsets(
@@ -90,8 +78,6 @@ class Cut(SubmodularFunction):
         >>> Cut.from_offsets((3, 3), {(1, 1): 1.0, (1, -1): 2.0})([4])
         6.0
         """
-        from skmnp.functions._grid import GridCut
-
         return GridCut(shape, weights, directed)
 
     @staticmethod
@@ -132,72 +118,75 @@ class Cut(SubmodularFunction):
         >>> F([0]), round(F([0, 1]), 3)
         (1.0, 0.223)
         """
-        from skmnp.functions._contrast import contrast_cut
-
-        return contrast_cut(image, channel_axis, connectivity, spacing, beta, mask)
+        return GridCut(*contrast_weights(image, channel_axis, connectivity, spacing, beta, mask))
 
     def evaluate(self, mask: Mask) -> float:
-        first, heads, _, weights = self._arcs
-        return cut_value(first, heads, weights, mask)
+        return self._edges().value(mask)
 
     def tocsr(self) -> Sparse:
         """Return the weights W as a new ``scipy.sparse.csr_array``."""
-        first, heads, _, weights = self._sparse()._arcs
-        W = sp.csr_array((weights, heads, first), shape=(self.n, self.n), copy=True)
-        W.eliminate_zeros()
-        W.sort_indices()
-        return W
+        return self._edges().tocsr()
 
-    def _sparse(self) -> Cut:
-        """Return the same cut with its arcs spelled out."""
-        return self
+    def greedy_oracle(self, coefficient: float) -> Oracle:
+        return self._edges().as_arcs().oracle(coefficient)
 
-    def _oracle(self, coefficient: float, ceiling: float = np.inf) -> Oracle:
-        first, heads, mates, weights = self._sparse()._arcs
-        with np.errstate(over="ignore"):
-            return CutOracle(first, heads, mates, np.minimum(coefficient * weights, ceiling))
+    def graph_form(self) -> GraphForm:
+        return GraphForm(edges=self._edges())
+
+    def gain_range(self) -> tuple[Floats, Floats]:
+        return self._edges().gain_range()
 
     def _minor(self, inside: Mask, free: Mask) -> SubmodularFunction:
         W = self.tocsr()
         gains = W @ ~(inside | free) - W.T @ inside
         return Cut(W[free][:, free]) + Modular(gains[free])
 
-    def _gain_range(self) -> tuple[Floats, Floats]:
-        _, heads, mates, weights = self._arcs
-        entering = np.bincount(heads, weights, self.n).astype(np.float64)
-        return -entering, np.bincount(heads, weights[mates], self.n).astype(np.float64)
+    # The edges are stored as plain data, so that a pickle names no private class.
 
-    def _gains_between(self, ranks: Ints) -> Floats:
-        """Return each element's gain from the arcs to other ranks, lower ranks joining first."""
-        _, heads, mates, weights = self._arcs
-        at_head = ranks[heads]
-        flow = np.where(at_head[mates] < at_head, weights, 0.0)
-        return np.bincount(heads, flow[mates] - flow, self.n).astype(np.float64)
+    def _store(self, edges: Any) -> None:
+        self.n, self._arcs = edges.n, tuple(edges)
 
-    def _reweighted(self, values: Any, factor: Callable[[Any, Any], Any]) -> Cut:
-        """Return the cut with each W[i, j] times the symmetric ``factor(values[i], values[j])``."""
-        first, heads, mates, weights = self._arcs
-        result, at_head = copy(self), values[heads]
-        result._arcs = first, heads, mates, weights * factor(at_head[mates], at_head)
-        return result
+    def _edges(self) -> Edges:
+        return Arcs(*self._arcs)
 
 
-def add_cuts(cuts: Sequence[tuple[float, Cut]]) -> tuple[float, Cut]:
-    """Return multiples of cuts as one multiple of one cut."""
-    return cuts[0] if len(cuts) == 1 else (1.0, Cut(sum(c * cut.tocsr() for c, cut in cuts)))
+class GridCut(Cut):
+    """A `Cut` on a grid, which stores no indices and which the flow solver runs fastest.
+
+    `Cut.from_grid`, `Cut.from_image` and `Cut.from_offsets` return one.
+
+    Parameters
+    ----------
+    shape, weights, directed
+        As in `Cut.from_offsets`.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The grid.
+
+    Examples
+    --------
+    >>> from skmnp.functions import GridCut
+    >>> F = GridCut((3,), {(1,): [5, 7]}, directed=True)
+    >>> F([1]), F([2])
+    (7.0, 0.0)
+    """
+
+    def __init__(
+        self, shape: Sequence[int], weights: Mapping[Offset, ArrayLike], directed: bool = False
+    ) -> None:
+        self._store(read_grid(shape, weights, directed))
+
+    def _store(self, edges: Any) -> None:
+        self.n, (self.shape, self._weights, self._directed) = edges.n, edges
+
+    def _edges(self) -> Edges:
+        return GridEdges(self.shape, self._weights, self._directed)
 
 
-def _as_arcs(W: Any) -> Arcs:
-    if (arrays := as_plain_csr(W)) is None:
-        shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE)
-        if shape[0] != shape[1]:
-            raise ValueError(f"W must be square, got shape {shape}.")
-    else:
-        first, heads, weights = arrays
-        # A symmetric pattern holds every arc back already, and needs no sorting.
-        if (mates := find_mates(first, heads)) is not None:
-            return first, heads, mates, weights
-        shape = W.shape
-        tails = np.arange(shape[0], dtype=np.int32).repeat(first[1:] - first[:-1])
-    check_memory(56 * len(weights) + 12 * shape[0], f"A cut with {len(weights):,} weights")
-    return pair_arcs(shape[0], tails, heads, weights)
+def cut_of(edges: Edges) -> Cut:
+    """Return the function of edges that are checked already, which it shares."""
+    cut = object.__new__(GridCut if isinstance(edges, GridEdges) else Cut)
+    cut._store(edges)
+    return cut

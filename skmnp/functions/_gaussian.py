@@ -43,13 +43,13 @@ class LogDet(SubmodularFunction):
     def evaluate(self, mask: Mask) -> float:
         return _log_det(_part(self._kernel, mask))
 
-    def _oracle(self, coefficient: float) -> Oracle:
+    def greedy_oracle(self, coefficient: float) -> Oracle:
         return LogDetOracle(self._kernel, coefficient, False)
 
     def _minor(self, inside: Mask, free: Mask) -> LogDet:
         return LogDet(_conditioned(self._kernel, inside, free))
 
-    def _gain_range(self) -> tuple[Floats, Floats]:
+    def gain_range(self) -> tuple[Floats, Floats]:
         return _log_variances(self._kernel)
 
 
@@ -80,7 +80,7 @@ class GaussianMutualInformation(SubmodularFunction):
         inner, outer = _part(self._inner, mask), _part(self._outer, ~mask)
         return (_log_det(inner) + _log_det(outer) - self._log_det_whole) / 2
 
-    def _oracle(self, coefficient: float) -> Oracle:
+    def greedy_oracle(self, coefficient: float) -> Oracle:
         inner = LogDetOracle(self._inner, coefficient / 2, False)
         return SumOracle([inner, LogDetOracle(self._outer, coefficient / 2, True)])
 
@@ -91,7 +91,7 @@ class GaussianMutualInformation(SubmodularFunction):
         result._outer = _conditioned(self._outer, ~(inside | free), free)
         return result
 
-    def _gain_range(self) -> tuple[Floats, Floats]:
+    def gain_range(self) -> tuple[Floats, Floats]:
         inner, outer = _log_variances(self._inner), _log_variances(self._outer)
         return (inner[0] - outer[1]) / 2, (inner[1] - outer[0]) / 2
 

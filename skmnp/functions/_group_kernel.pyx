@@ -134,6 +134,7 @@ cdef class ConcaveOracle(GroupOracle):
         super().__init__(matrix, coefficient)
         self.before, self.whole = chosen[matrix.indices], whole
         self.curve, self.python_curve = (PYTHON, curve) if callable(curve) else (curve, None)
+        self.calls_python = callable(curve)
         self.k, self.m = np.empty((2, 2 * len(matrix.data)))
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:

@@ -9,6 +9,7 @@ from skmnp._typing import Floats, Mask
 from skmnp._validation import HOLD_HINT, as_floats
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._oracle import ModularOracle, Oracle, masked_sum
+from skmnp.functions._protocol import GraphForm
 
 
 class Modular(SubmodularFunction):
@@ -37,11 +38,14 @@ class Modular(SubmodularFunction):
     def evaluate(self, mask: Mask) -> float:
         return self.constant + masked_sum(self.weights, mask)
 
-    def _oracle(self, coefficient: float) -> Oracle:
+    def greedy_oracle(self, coefficient: float) -> Oracle:
         return ModularOracle(self.weights, coefficient)
+
+    def graph_form(self) -> GraphForm:
+        return GraphForm(unary=self.weights)
 
     def _minor(self, inside: Mask, free: Mask) -> Modular:
         return Modular(self.weights[free])
 
-    def _gain_range(self) -> tuple[Floats, Floats]:
+    def gain_range(self) -> tuple[Floats, Floats]:
         return self.weights, self.weights

@@ -17,6 +17,8 @@ cdef struct Chain:
 cdef class Oracle:
     # Whether `link` knows which elements interact.
     cdef readonly bint separable
+    # Whether users' code gives the values, which may then differ in a later run.
+    cdef readonly bint calls_python
     cdef double coefficient
 
     cdef int add_gains(self, Chain* chain) except -1 nogil

@@ -37,7 +37,7 @@ class Sum(SubmodularFunction):
         flat: list[tuple[float, SubmodularFunction]] = []
         for outer, function in terms:
             check_function(function)
-            flat += [(float(outer) * inner, term) for inner, term in function._terms()]
+            flat += [(float(outer) * inner, term) for inner, term in terms_of(function)]
         if not flat:
             raise ValueError("terms is empty; a sum needs at least one function.")
         super().__init__(flat[0][1].n)
@@ -63,15 +63,17 @@ class Sum(SubmodularFunction):
             shown.append(f"{len(self.terms) - 5} more")
         return " + ".join(shown)
 
-    def _terms(self) -> Terms:
-        return self.terms
-
-    def _oracle(self, coefficient: float) -> Oracle:
-        return SumOracle([term._oracle(coefficient * c) for c, term in self.terms if c != 0])
+    def greedy_oracle(self, coefficient: float) -> Oracle:
+        return SumOracle([term.greedy_oracle(coefficient * c) for c, term in self.terms if c != 0])
 
     def _minor(self, inside: Mask, free: Mask) -> Sum:
         return Sum((c, term._minor(inside, free)) for c, term in self.terms)
 
-    def _gain_range(self) -> tuple[Floats, Floats]:
-        low, high = sum(c * np.array(term._gain_range()) for c, term in self.terms) + np.zeros(1)
+    def gain_range(self) -> tuple[Floats, Floats]:
+        low, high = sum(c * np.array(term.gain_range()) for c, term in self.terms) + np.zeros(1)
         return low, high
+
+
+def terms_of(F: SubmodularFunction) -> Terms:
+    """Return F as (coefficient, function) pairs, none of them a sum."""
+    return F.terms if isinstance(F, Sum) else ((1.0, F),)

@@ -13,7 +13,7 @@ from scipy import ndimage, sparse
 
 from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp.functions import Cut
-from skmnp.functions._grid import edge_ends
+from skmnp.functions._grid_edges import edge_ends
 from skmnp.image import _tuning as tuning
 from skmnp.image._features import Singles
 

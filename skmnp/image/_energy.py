@@ -86,7 +86,7 @@ class PixelEnergy:
 
     @cached_property
     def _gains(self) -> tuple[Floats, Floats]:
-        return self._fixed._gain_range()
+        return self._fixed.gain_range()
 
     @cached_property
     def _largest_gain(self) -> float:

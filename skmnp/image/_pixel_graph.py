@@ -8,7 +8,7 @@ from skimage.segmentation import slic
 
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Cut
-from skmnp.functions._grid import edge_ends
+from skmnp.functions._grid_edges import edge_ends
 from skmnp.image import _tuning as tuning
 from skmnp.image._coarse_grid import cell_side
 from skmnp.image._features import Singles

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
-from skmnp.functions import GridCut
 from skmnp.solvers import flow, wolfe
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._problem import Outcome, Problem
@@ -39,7 +37,7 @@ def solve(
                 outcome = wolfe.solve(problem, budget, warm_start, options, n_passes)
             if outcome.converged or budget.stopped_by:
                 break
-    value = problem.F._value(outcome.smallest.copy() if problem.others else outcome.smallest)
+    value = problem.F(outcome.smallest)
     bound = value if outcome.lower_bound is None else min(outcome.lower_bound, value)
     if not outcome.converged:
         budget.warn(f"the best set found is within {value - bound:.3g} of the minimum", 4)
@@ -62,7 +60,7 @@ def _engines(problem: Problem, solver: str, options: wolfe.Options) -> tuple[str
     """Return the engines to try, in order."""
     if not (isinstance(solver, str) and solver in SOLVERS):
         raise ValueError(f"solver is {solver!r}; choose one of {SOLVERS}.")
-    obstacles = [type(term).__name__ for term in problem.others] + options.special()
+    obstacles = [type(term).__name__ for _, term in problem.others] + options.special()
     if solver == "flow" and obstacles:
         raise ValueError(
             f'solver="flow" takes sums of Modular, Cut and Concave, and cannot serve '
@@ -72,17 +70,9 @@ def _engines(problem: Problem, solver: str, options: wolfe.Options) -> tuple[str
         return (solver,)
     if obstacles:
         return ("wolfe",)
-    is_small = problem.F.n <= AUTO_ELEMENTS and _count_arcs(problem) <= AUTO_ARCS
+    n_arcs = sum(edges.n_arcs for _, edges in problem.cuts)
+    is_small = problem.F.n <= AUTO_ELEMENTS and n_arcs <= AUTO_ARCS
     return ("wolfe", "flow") if is_small else ("flow",)
-
-
-def _count_arcs(problem: Problem) -> int:
-    return sum(
-        math.prod(cut.shape) * len(cut._directions())
-        if isinstance(cut, GridCut)
-        else len(cut._arcs[1])
-        for _, cut in problem.cuts
-    )
 
 
 def _check_warm_start(warm_start: Any, n: int) -> None:

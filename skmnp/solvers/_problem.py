@@ -9,8 +9,9 @@ import numpy as np
 
 from skmnp._typing import Floats, Mask
 from skmnp._validation import as_mask, describe
-from skmnp.functions import Concave, Cut, Modular, SubmodularFunction
+from skmnp.functions import SubmodularFunction
 from skmnp.functions._base import Terms, check_function
+from skmnp.functions._sum import terms_of
 from skmnp.solvers._results import Certificate
 
 OVERFLOW = "F's values overflow float64; scale it down."
@@ -29,12 +30,19 @@ class Problem:
         self.exclude = np.zeros(F.n, bool) if exclude is None else as_mask(exclude, F.n, "exclude")
         if self.is_held and (both := self.include & self.exclude).any():
             raise ValueError(f"include and exclude have {describe(both, 'common')}.")
-        terms = [(c, term) for c, term in F._terms() if c != 0]
-        self.unary = _add_up([(c, term) for c, term in terms if isinstance(term, Modular)], F.n)
-        self.coupling: Terms = tuple((c, t) for c, t in terms if not isinstance(t, Modular))
-        self.cuts = tuple((c, term) for c, term in terms if isinstance(term, Cut))
-        self.concaves = tuple((c, term) for c, term in terms if isinstance(term, Concave))
-        self.others = [term for _, term in terms if not isinstance(term, Modular | Cut | Concave)]
+        terms = [(c, term, term.graph_form()) for c, term in terms_of(F) if c != 0]
+        forms = [(c, form) for c, _, form in terms if form is not None]
+        self.unary = _add_up([(c, f.unary) for c, f in forms if f.unary is not None], F.n)
+        self.cuts = tuple((c, f.edges) for c, f in forms if f.edges is not None)
+        self.concaves = tuple((c, f.groups) for c, f in forms if f.groups is not None)
+        # The terms that flow cannot take, and all those that are more than unaries.
+        self.others: Terms = tuple((c, term) for c, term, form in terms if form is None)
+        self.coupling: Terms = tuple((c, t) for c, t, f in terms if f is None or f.unary is None)
+
+    @property
+    def is_plain_cut(self) -> bool:
+        """Whether F is unaries plus cuts, with no element held."""
+        return not (self.concaves or self.others or self.is_held)
 
     def typical_unary(self) -> float:
         """Return the size of an ordinary unary, which a few huge ones do not change."""
@@ -43,13 +51,13 @@ class Problem:
         return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
-def _add_up(terms: list[tuple[float, Modular]], n: int) -> Floats:
+def _add_up(terms: list[tuple[float, Floats]], n: int) -> Floats:
     """Return the summed weights, which are a term's own if it is the only one."""
     if not terms:
         return np.zeros(n)
     try:
         with np.errstate(over="raise"):
-            first, *rest = (term.weights if c == 1 else c * term.weights for c, term in terms)
+            first, *rest = (weights if c == 1 else c * weights for c, weights in terms)
             return sum(rest, first)
     except FloatingPointError:
         raise ValueError(OVERFLOW) from None

@@ -86,7 +86,7 @@ def _candidates(problem: Problem) -> Iterator[Mask]:
     """Yield one set in each round. The best of them is optimal."""
     last_two: Callable[[Ints], tuple[int, int]] = partial(_pendant_pair, problem.F)
     if problem.cuts and not problem.concaves and not problem.others:
-        W: Sparse = sum(c * cut.tocsr() for c, cut in problem.cuts)
+        W: Sparse = sum(c * edges.tocsr() for c, edges in problem.cuts)
         # F(A) + F(~A) is twice F, and the unaries are only a constant in it.
         last_two = partial(_pendant_pair_of_cut, sp.coo_array(W + W.T))
     groups = np.arange(problem.F.n)
@@ -100,10 +100,10 @@ def _candidates(problem: Problem) -> Iterator[Mask]:
 def _pendant_pair(F: SubmodularFunction, groups: Ints) -> tuple[int, int]:
     """Keep adding the group g with the least ``F(A | g) - F(g)``, and return the last two."""
     last, *rest = np.unique(groups).tolist()
-    alone = {g: F._value(groups == g) for g in rest}
+    alone = {g: F(groups == g) for g in rest}
     chosen = groups == last
     while len(rest) > 1:
-        keys = [F._value(chosen | (groups == g)) - alone[g] for g in rest]
+        keys = [F(chosen | (groups == g)) - alone[g] for g in rest]
         last = rest.pop(int(np.argmin(keys)))
         chosen |= groups == last
     return last, rest[0]

@@ -28,7 +28,7 @@ def test_values_survive_a_pickle(make, seed, n, integral):
     F, table = make(np.random.default_rng(seed), n, integral)
     assert_allclose(table_of(F), table, atol=1e-11)
     assert_allclose([F(np.flatnonzero(A)) for A in all_sets(n)], table, atol=1e-11)
-    if all(term._is_frozen() for _, term in F._terms()):
+    if not F.greedy_oracle(1.0).calls_python:
         assert_allclose(table_of(pickle.loads(pickle.dumps(F))), table, atol=1e-11)
 
 
@@ -68,7 +68,7 @@ def test_minors(make, seed, n, integral):
 def test_gain_range(make, seed, n, integral):
     F, table = make(np.random.default_rng(seed), n, integral)
     bits = 2 ** np.arange(n)
-    low, high = F._gain_range()
+    low, high = F.gain_range()
     assert_allclose(low, table[-1] - table[2**n - 1 - bits], atol=1e-10)
     assert_allclose(high, table[bits] - table[0], atol=1e-10)
 

@@ -74,7 +74,7 @@ def test_push_relabel_and_the_trees_agree():
         u, cut = random_graph_energy(np.random.default_rng(seed), 200)
         answers = []
         for patience in (0, np.inf):
-            network = build_network([(1.0, cut)], cut.n)
+            network = build_network([(1.0, cut.graph_form().edges)], cut.n)
             network.x[:] = u
             assert network.cut(lambda: True, patience=patience)
             answers.append(network.side)

@@ -12,7 +12,11 @@ def test_flips_never_raise_the_value_of_a_directed_cut():
     for _ in range(300):
         n = rng.integers(1, 15)
         unary, cut = rng.normal(size=n), Cut(3 * rng.random((n, n)) * (rng.random((n, n)) < 0.2))
-        F, flips, mask = Modular(unary) + cut, Flips(unary, cut._arcs), rng.random(n) < 0.5
+        F, flips, mask = (
+            Modular(unary) + cut,
+            Flips(unary, cut.graph_form().edges),
+            rng.random(n) < 0.5,
+        )
         for _ in range(3):
             before, mask = F(mask), flips.improve(mask)
             assert F(mask) <= before + 1e-12
@@ -24,7 +28,7 @@ def test_flips_never_raise_the_value_of_a_directed_cut():
 def test_a_region_goes_where_no_single_element_would(sign):
     island = np.zeros((9, 9), dtype=bool)
     island[3:6, 3:6] = True
-    flips = Flips(np.full(81, sign * 0.01), Cut.from_grid((9, 9), 1.0)._sparse()._arcs)
+    flips = Flips(np.full(81, sign * 0.01), Cut.from_grid((9, 9), 1.0).graph_form().edges.as_arcs())
     assert (flips.improve(island.ravel() == (sign > 0)) == (sign < 0)).all()
 
 

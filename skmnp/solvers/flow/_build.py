@@ -8,12 +8,11 @@ import numpy as np
 
 from skmnp._typing import Floats
 from skmnp._validation import check_memory
-from skmnp.functions import Cut, GridCut
-from skmnp.functions._cut import add_cuts
-from skmnp.functions._grid import Offset, edge_ends
+from skmnp.functions._grid_edges import GridEdges, Offset, edge_ends
+from skmnp.functions._protocol import Edges, add_edges
 from skmnp.solvers.flow._network import BYTES_PER_ARC, BYTES_PER_NODE, Network
 
-Cuts: TypeAlias = Sequence[tuple[float, Cut]]
+Cuts: TypeAlias = Sequence[tuple[float, Edges]]
 # The capacities of one direction, and the coefficient and weights that they get.
 _Band: TypeAlias = tuple[Floats, float, Floats]
 
@@ -25,15 +24,14 @@ _SLAB_BYTES = 2**18
 
 def build_network(cuts: Cuts, n: int) -> Network:
     """Return a network with the cuts' capacities and no flow, for the caller to set x."""
-    grids = [(c, cut) for c, cut in cuts if isinstance(cut, GridCut)]
+    grids = [(c, cut) for c, cut in cuts if isinstance(cut, GridEdges)]
     # A capacity may overflow to infinity, since a minimum cut never pays it.
     with np.errstate(over="ignore"):
         return _grid_network(grids, n) if len(grids) == len(cuts) else _sparse_network(cuts, n)
 
 
 def _sparse_network(cuts: Cuts, n: int) -> Network:
-    c, cut = add_cuts(cuts)
-    *arcs, weights = cut._arcs
+    c, (*arcs, weights) = add_edges(cuts)
     size = BYTES_PER_ARC * len(weights) + _BYTES_PER_NODE * n
     check_memory(size, f"A flow on {len(weights):,} arcs")
     network = Network(n, arcs=arcs)
@@ -41,11 +39,11 @@ def _sparse_network(cuts: Cuts, n: int) -> Network:
     return network
 
 
-def _grid_network(grids: Sequence[tuple[float, GridCut]], n: int) -> Network:
+def _grid_network(grids: Sequence[tuple[float, GridEdges]], n: int) -> Network:
     directions = [
         (_step(grid.shape, offset), c, grid, offset, weights)
         for c, grid in grids
-        for offset, weights in grid._directions()
+        for offset, weights in grid.directions()
         if all(abs(step) < side for step, side in zip(offset, grid.shape, strict=True))
     ]
     lengths = sorted({abs(step) for step, *_ in directions}) or [1]

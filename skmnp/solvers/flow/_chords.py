@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from skmnp._exceptions import NotSubmodularError
 from skmnp._typing import Floats, Ints, Mask, Sparse
-from skmnp.functions import Concave, Cut
-from skmnp.functions._concave import CONCAVITY_TOL
+from skmnp.functions._arcs import read_arcs
+from skmnp.functions._groups import CONCAVITY_TOL, Groups
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers.flow._build import build_network
 from skmnp.solvers.flow._kept import held_unary
@@ -26,11 +26,11 @@ TIGHT_TOL = 1e-14
 class Chords:
     """The breakpoints of all groups of one term, sorted by group and then by k."""
 
-    def __init__(self, coefficient: float, term: Concave) -> None:
+    def __init__(self, coefficient: float, term: Groups) -> None:
         self.coefficient, self.term = coefficient, term
-        self.members = sp.csr_array(term._groups)
-        full = self.members @ np.ones(term.n)
-        middle = np.floor(full / 2) if term._is_integral() else full / 2
+        self.members = sp.csr_array(term.members)
+        full = self.members @ np.ones(self.members.shape[1])
+        middle = np.floor(full / 2) if term.is_integral() else full / 2
         self.group: Ints = np.empty(0, dtype=np.intp)
         self.k: Floats = np.empty(0)
         self._add(np.tile(np.arange(len(full)), 3), np.concatenate([0 * full, middle, full]))
@@ -55,7 +55,7 @@ class Chords:
 
     def _g(self, group: Ints, k: Floats) -> Floats:
         term = self.term
-        return self.coefficient * term._curve(term._chosen[group] + k, term._whole[group])
+        return self.coefficient * term.curve(term.chosen[group] + k, term.whole[group])
 
     def as_cut(self) -> tuple[Floats, Floats, Sparse]:
         """Return the elements' unaries, the new nodes' unaries, and the arcs to those nodes."""
@@ -100,7 +100,7 @@ def minimize_with_chords(
         lines, prices, arcs = zip(*(chords.as_cut() for chords in terms), strict=True)
         graph = sp.hstack([W, *arcs], format="coo")
         graph.resize(graph.shape[1], graph.shape[1])
-        network = build_network([(1.0, Cut(graph))], graph.shape[0])
+        network = build_network([(1.0, read_arcs(graph))], graph.shape[0])
         network.x[:] = np.concatenate([sum(lines, unary), *prices])
         finished, n_rounds = network.cut(poll), n_rounds + 1
         inside = network.side < 0 if finished else network.x < 0

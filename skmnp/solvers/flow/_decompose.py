@@ -43,7 +43,7 @@ def with_signs(x: Floats, side: Ints) -> Floats:
 
 def _level_values(problem: Problem, ranks: Ints) -> Floats:
     """Return each block's mean gain, from F's own numbers: flows have gathered rounding."""
-    gains = sum((c * cut._gains_between(ranks) for c, cut in problem.cuts), problem.unary)
+    gains = sum((c * cut.gains_between(ranks) for c, cut in problem.cuts), problem.unary)
     values: Floats = np.bincount(ranks, gains) / np.bincount(ranks)
     return values[ranks]
 

@@ -11,7 +11,7 @@ import numpy as np
 from skmnp._typing import Floats, Ints
 from skmnp.solvers._problem import OVERFLOW, Problem
 from skmnp.solvers._results import MinimizeResult
-from skmnp.solvers.flow._build import Cuts, build_network
+from skmnp.solvers.flow._build import build_network
 
 # Taking back a unary leaves its rounding in x. So one that is this many times larger than both
 # its successor and an ordinary unary calls for a cold start.
@@ -28,9 +28,9 @@ class KeptFlow:
     That is safe, since a start needs only to know which unaries the flow belongs to now.
     """
 
-    def __init__(self, cuts: Cuts, n: int) -> None:
-        self.cuts = cuts
-        self.network = build_network(cuts, n)
+    def __init__(self, problem: Problem) -> None:
+        self.coupling = problem.coupling
+        self.network = build_network(problem.cuts, problem.F.n)
         # None until a cut has finished, and while one runs.
         self.unary: Floats | None = None
         self.lock = threading.Lock()
@@ -56,7 +56,11 @@ def cut_at_zero(
     """Yield the flow after a cut, and whether it finished. No other thread uses it meanwhile."""
     unary = held_unary(problem)
     kept = None if warm_start is None else warm_start._warm
-    if isinstance(kept, KeptFlow) and kept.cuts == problem.cuts and kept.lock.acquire(False):
+    if (
+        isinstance(kept, KeptFlow)
+        and kept.coupling == problem.coupling
+        and kept.lock.acquire(False)
+    ):
         try:
             changed = _changes(kept.unary, unary, problem)
             if changed is not None:
@@ -64,7 +68,7 @@ def cut_at_zero(
                 return
         finally:
             kept.lock.release()
-    kept = KeptFlow(problem.cuts, problem.F.n)
+    kept = KeptFlow(problem)
     yield kept, kept.cut(unary, poll, None)
 
 

@@ -11,6 +11,10 @@ import scipy.sparse as sp
 
 from skmnp._typing import Floats, Ints
 from skmnp.functions import Concave, Cut, Modular, SubmodularFunction
+from skmnp.functions._arcs import Arcs
+from skmnp.functions._concave import concave_of
+from skmnp.functions._groups import Groups
+from skmnp.functions._protocol import add_edges
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers.flow._chords import minimize_with_chords
 from skmnp.solvers.flow._decompose import with_signs
@@ -22,7 +26,7 @@ def decompose_with_chords(
     """Go on from the minimizers. Return a base, the rounds, and whether it is the optimum."""
     side = _sides(first)
     ranks, is_open, n_rounds = _renumber(side + 1), side != 0, first.n_iter
-    cuts = [Cut(sum(c * cut.tocsr() for c, cut in problem.cuts))] if problem.cuts else []
+    cuts = [add_edges(problem.cuts)] if problem.cuts else []
     while True:
         vertex, sizes = problem.F.greedy(ranks), np.bincount(ranks)
         x = (np.bincount(ranks, vertex) / sizes)[ranks]
@@ -32,7 +36,7 @@ def decompose_with_chords(
         if first.lower_bound is not None or not may_go_on(n_rounds):
             return vertex, n_rounds, False
         nodes = np.flatnonzero(is_open)
-        terms = [_cut_within(cut, ranks, nodes) for cut in cuts]
+        terms = [c * _cut_within(cut, ranks, nodes) for c, cut in cuts]
         terms += [c * _concave_within(term, ranks, nodes) for c, term in problem.concaves]
         blocks = Problem(sum(terms, Modular(problem.unary[nodes] - x[nodes])))
         outcome = minimize_with_chords(blocks, poll, lambda _: poll())
@@ -53,24 +57,24 @@ def _renumber(keys: Ints) -> Ints:
     return np.unique(keys, return_inverse=True)[1]
 
 
-def _cut_within(cut: Cut, ranks: Ints, nodes: Ints) -> SubmodularFunction:
+def _cut_within(cut: Arcs, ranks: Ints, nodes: Ints) -> SubmodularFunction:
     """Return the cut's sum over the blocks of `nodes`, each contracted by those before it."""
     W = cut.tocsr()[nodes][:, nodes].tocoo()
     W.data[ranks[nodes[W.row]] != ranks[nodes[W.col]]] = 0
-    return Cut(W) + Modular(cut._gains_between(ranks)[nodes])
+    return Cut(W) + Modular(cut.gains_between(ranks)[nodes])
 
 
-def _concave_within(term: Concave, ranks: Ints, nodes: Ints) -> Concave:
+def _concave_within(term: Groups, ranks: Ints, nodes: Ints) -> Concave:
     """The same for a concave term: each part of a group within a block becomes a group."""
-    entries = term._groups.tocoo()
-    keys = entries.row.astype(np.int64) * term.n + ranks[entries.col]
+    entries, n = term.members.tocoo(), len(ranks)
+    keys = entries.row.astype(np.int64) * n + ranks[entries.col]
     keys, part = np.unique(keys, return_inverse=True)
-    parts = sp.csc_array((entries.data, (part, entries.col)), shape=(len(keys), term.n))
-    group, weights = keys // term.n, parts @ np.ones(term.n)
-    chosen = term._chosen[group] + _sums_before(weights, group)
+    parts = sp.csc_array((entries.data, (part, entries.col)), shape=(len(keys), n))
+    group, weights = keys // n, parts @ np.ones(n)
+    chosen = term.chosen[group] + _sums_before(weights, group)
     members = sp.csr_array(parts[:, nodes])
     used = np.flatnonzero(np.diff(members.indptr))
-    return term._regrouped(members[used], chosen[used], term._whole[group[used]])
+    return concave_of(Groups(members[used], chosen[used], term.whole[group[used]], term.curve))
 
 
 def _sums_before(weights: Floats, group: Ints) -> Floats:

@@ -115,12 +115,12 @@ def _start(problem: Problem, warm_start: MinimizeResult | None, options: Options
 
 def _oracle(problem: Problem, options: Options) -> Oracle:
     unary = ModularOracle(problem.unary, 1.0)
-    if problem.concaves or problem.others or problem.is_held or options.certificate:
-        return SumOracle([unary, *(term._oracle(c) for c, term in problem.coupling)])
+    if not problem.is_plain_cut or options.certificate:
+        return SumOracle([unary, *(term.greedy_oracle(c) for c, term in problem.coupling)])
     # No edge carries more than this at the optimum, and a heavier one would only add rounding.
     with np.errstate(over="ignore"):
         ceiling = 2 * np.abs(problem.unary).sum()
-    return SumOracle([unary, *(cut._oracle(c, ceiling) for c, cut in problem.cuts)])
+    return SumOracle([unary, *(e.as_arcs().oracle(c, ceiling) for c, e in problem.cuts)])
 
 
 def _warm_base(problem: Problem, warm_start: MinimizeResult | None) -> Floats | None:
@@ -179,7 +179,7 @@ def _keep_base(
     engine: Engine, problem: Problem, x: Floats, options: Options, typical: float
 ) -> _Warm | None:
     """Keep a base for a warm start, unless it might stop being one, or has lost its digits."""
-    if problem.is_held or not all(term._is_frozen() for _, term in problem.coupling):
+    if problem.is_held or engine.calls_python:
         return None
     if np.abs(problem.unary).max(initial=0) > 1e4 * typical:
         return None

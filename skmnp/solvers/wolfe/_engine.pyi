@@ -6,6 +6,7 @@ class Engine:
     n_stuck: int
     n_open: int
     size: float
+    calls_python: bool
     base: Floats
     certificate: list[tuple[int, Ints, Floats]]
     def __init__(

@@ -325,6 +325,11 @@ cdef class Engine(Blocks):
         return self.n_current
 
     @property
+    def calls_python(self):
+        """Whether users' code gives some of the gains."""
+        return self.oracle.calls_python
+
+    @property
     def size(self):
         """The size of the numbers that the first vertex was made of."""
         return self.root.size + self.floor

@@ -1,5 +1,5 @@
 from skmnp._typing import Floats, Mask
-from skmnp.functions._cut import Arcs
+from skmnp.functions._arcs import Arcs
 
 class Flips:
     def __init__(self, unary: Floats, arcs: Arcs) -> None: ...

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from skmnp._typing import Mask
-from skmnp.functions._cut import add_cuts
+from skmnp.functions._protocol import add_edges
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers.wolfe._engine import Engine
 from skmnp.solvers.wolfe._flips import Flips
@@ -24,9 +24,7 @@ class Polisher:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._serves = bool(problem.cuts) and not (
-            problem.concaves or problem.others or problem.is_held
-        )
+        self._serves = bool(problem.cuts) and problem.is_plain_cut
         self._due: float = _FIRST_PASS
         self._value = math.inf
         self._best: Mask | None = None
@@ -54,7 +52,6 @@ class Polisher:
 
     @cached_property
     def _flips(self) -> Flips:
-        c, cut = add_cuts(self._problem.cuts)
-        first, heads, mates, weights = cut._sparse()._arcs
+        c, arcs = add_edges(self._problem.cuts)
         with np.errstate(over="ignore"):
-            return Flips(self._problem.unary, (first, heads, mates, c * weights))
+            return Flips(self._problem.unary, arcs._replace(weights=c * arcs.weights))
