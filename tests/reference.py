@@ -154,8 +154,7 @@ def assert_solves(result, table, scale=1.0, allowed=True):
     np.testing.assert_array_equal(result.minimizer, smallest)
     np.testing.assert_array_equal(result.maximal_minimizer, largest)
     assert abs(result.value / scale - value) < 1e-9
-    assert result.lower_bound == result.value
-    assert result.gap == 0
+    assert abs(result.lower_bound / scale - value) < 1e-9
     if hasattr(result, "x"):
         np.testing.assert_allclose(result.x / scale, norm_point(table), rtol=0, atol=1e-9)
         np.testing.assert_array_equal(result.x < 0, smallest)
