@@ -1,4 +1,4 @@
-"""Partial labels: reading them, and holding them in an energy.
+"""Reading partial labels.
 
 Marks are class indices, with `UNMARKED` where a sample has no label.
 """
@@ -10,13 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skmnp._typing import Floats, Ints, Mask
-from skmnp.functions import Modular, SubmodularFunction
+from skmnp._typing import Ints, Mask
 
 UNMARKED = -1
-
-# By how much a held element prefers its mark, relative to the energy's largest marginal gain.
-HOLD_MARGIN = 1e-2
 
 
 def is_labelled(y: NDArray[Any], unlabeled: object) -> Mask:
@@ -66,35 +62,12 @@ def read_marks(
     return classes, marks
 
 
-def hold(energy: SubmodularFunction, marks: Ints) -> SubmodularFunction:
-    """Add unaries just large enough that all minimizers take the marks 1 and leave the marks 0."""
-    marks = marks.ravel()
-    if (marks == UNMARKED).all():
-        return energy
-    low, high = energy.gain_range()
-    margin = _margin(low, high)
-    weights = np.zeros(energy.n)
-    inside, outside = marks == 1, marks == 0
-    weights[inside] = np.minimum(-margin - high[inside], 0.0)
-    weights[outside] = np.maximum(margin - low[outside], 0.0)
-    return energy + Modular(weights)
+def __getattr__(name: str) -> Any:
+    if name not in ("HOLD_MARGIN", "hold", "hold_costs"):
+        raise AttributeError(name)
+    from skmnp._labelling import _holding
 
-
-def hold_costs(costs: Floats, pairwise: SubmodularFunction, marks: Ints) -> Floats:
-    """Lower each mark's cost, of shape (n, k), until no edges of `pairwise` can outweigh it."""
-    marks = marks.ravel()
-    rows = np.flatnonzero(marks != UNMARKED)
-    _, degree = pairwise.gain_range()
-    rivals = costs[rows]
-    rivals[np.arange(len(rows)), marks[rows]] = np.inf
-    ceiling = rivals.min(axis=1) - degree[rows] - _margin(np.ptp(costs, axis=1), degree)
-    held = costs.copy()
-    held[rows, marks[rows]] = np.minimum(costs[rows, marks[rows]], ceiling)
-    return held
-
-
-def _margin(*gains: Floats) -> float:
-    return HOLD_MARGIN * (max(float(np.abs(gain).max()) for gain in gains) or 1.0)
+    return getattr(_holding, name)
 
 
 def _is_missing(value: object) -> bool:
