@@ -4,7 +4,6 @@
 on each set of clusters, the value that the samples' energy has on their union.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skmnp._labelling._marks import UNMARKED
-from skmnp._typing import Floats, Ints, Mask, Sparse
-from skmnp.functions import Concave, Cut, Modular, SetFunction, SubmodularFunction, Sum
+from skmnp._typing import Floats, Ints, Sparse
+from skmnp.functions import Concave, Cut, SubmodularFunction, Sum
 
 
 def read_clusters(labels: ArrayLike, shape: tuple[int, ...], name: str = "clusters") -> Ints:
@@ -72,31 +71,16 @@ def collapse_function(F: SubmodularFunction, clusters: Ints) -> SubmodularFuncti
     # These families are closed under collapsing, which keeps them fast and open to flow.
     if isinstance(F, Sum):
         return Sum((c, collapse_function(term, clusters)) for c, term in F.terms)
-    if isinstance(F, Modular):
-        return Modular(collapse_costs(F.weights, clusters), F.constant)
     if isinstance(F, Cut):
         return Cut(collapse_graph(F.tocsr(), clusters))
     if isinstance(F, Concave):
         return F._regrouped(F._groups @ _membership(clusters).T, F._chosen, F._whole)
-    return SetFunction(
-        partial(_union_value, F, clusters),
-        int(clusters.max()) + 1,
-        marginals=partial(_union_gains, F, clusters),
-    )
+    return F._embed(clusters, int(clusters.max()) + 1)
 
 
 def cluster_means(X: Floats | Sparse, clusters: Ints) -> Any:
     """Return the mean row of each cluster, as dense or as sparse as X is."""
     return sparse.diags_array(1.0 / np.bincount(clusters)) @ _membership(clusters) @ X
-
-
-def _union_value(F: SubmodularFunction, clusters: Ints, mask: Mask) -> float:
-    return F(mask[clusters])
-
-
-def _union_gains(F: SubmodularFunction, clusters: Ints, order: Ints) -> Floats:
-    rank = np.argsort(order).astype(np.float64)
-    return np.asarray(np.bincount(clusters, F.greedy(rank[clusters]))[order], dtype=np.float64)
 
 
 def _membership(clusters: Ints) -> Sparse:

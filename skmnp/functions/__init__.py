@@ -5,6 +5,7 @@ from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._concave import Concave
 from skmnp.functions._coverage import Coverage, FacilityLocation
 from skmnp.functions._cut import Cut, GridCut
+from skmnp.functions._embedded import Embedded
 from skmnp.functions._gaussian import GaussianMutualInformation, LogDet
 from skmnp.functions._modular import Modular
 from skmnp.functions._set_function import Minor, SetFunction
@@ -14,6 +15,7 @@ __all__ = [
     "Concave",
     "Coverage",
     "Cut",
+    "Embedded",
     "FacilityLocation",
     "GaussianMutualInformation",
     "GridCut",

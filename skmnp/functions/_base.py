@@ -119,6 +119,29 @@ class SubmodularFunction(ABC):
         inside = as_mask(A, self.n)
         return self._minor(inside, ~inside)._starting_at(0.0)
 
+    def embed(self, elements: Any, n: int) -> SubmodularFunction:
+        """Return F on a ground set of n elements, of which all but the given ones gain nothing.
+
+        Parameters
+        ----------
+        elements : array of distinct indices, or boolean mask of shape (n,)
+            F's element i becomes ``elements[i]``. A mask lists them in increasing order.
+        n : int
+            The size of the new ground set.
+
+        Examples
+        --------
+        >>> from skmnp.functions import Modular
+        >>> Modular([1, 10]).embed([3, 0], 5)([0, 1, 2])
+        10.0
+        """
+        n = check_size(n)
+        indices = read_elements(elements, self.n, n)
+        ordered = np.sort(indices)
+        for repeated in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+            raise ValueError(f"elements repeats the index {repeated}; they must be distinct.")
+        return self._embed(indices, n)
+
     def __add__(self, other: SubmodularFunction | float) -> SubmodularFunction:
         from skmnp.functions import Modular, Sum
 
@@ -186,6 +209,16 @@ class SubmodularFunction(ABC):
 
         return Minor(self, inside, free)
 
+    def _embed(self, elements: Ints, n: int) -> SubmodularFunction:
+        """Return ``B -> F(B[elements])`` on n elements. The indices are checked, and may repeat."""
+        from skmnp.functions import Embedded
+
+        return Embedded(self, elements, n)
+
+    def _core(self) -> tuple[SubmodularFunction, Ints]:
+        """Return G and distinct elements with ``F(A) = G(A[elements])``, as few as are known."""
+        return self, np.arange(self.n)
+
     def _starting_at(self, value: float) -> SubmodularFunction:
         return self + (value - self([]))
 
@@ -238,3 +271,19 @@ def check_function(F: Any) -> None:
         raise TypeError(f"F must be a SubmodularFunction, got {type(F).__name__}.{hint}")
     if not hasattr(F, "n"):
         raise TypeError(f"{type(F).__name__}.__init__ must call super().__init__(n).")
+
+
+def read_elements(elements: Any, count: int, n: int) -> Ints:
+    """Return the places of `count` elements among `n`, as a new flat array."""
+    array = np.asarray(elements)
+    if array.dtype == bool:
+        if array.size != n:
+            raise ValueError(f"elements is a mask of {array.size} elements, and n is {n}.")
+        array = np.flatnonzero(array)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"elements must be indices or a boolean mask, got {array.dtype} values.")
+    if array.size != count:
+        raise ValueError(f"elements names {array.size} elements, and F has {count}.")
+    for wrong in array[(array < 0) | (array >= n)][:1]:
+        raise ValueError(f"elements holds the index {wrong}, out of range for {n} elements.")
+    return array.astype(np.intp, order="C").ravel()

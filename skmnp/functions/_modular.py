@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmnp._typing import Floats, Mask
+from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import HOLD_HINT, as_floats
 from skmnp.functions._base import SubmodularFunction
 from skmnp.functions._oracle import ModularOracle, Oracle, masked_sum
@@ -46,6 +46,9 @@ class Modular(SubmodularFunction):
 
     def _minor(self, inside: Mask, free: Mask) -> Modular:
         return Modular(self.weights[free])
+
+    def _embed(self, elements: Ints, n: int) -> Modular:
+        return Modular(np.bincount(elements, self.weights, n), self.constant)
 
     def gain_range(self) -> tuple[Floats, Floats]:
         return self.weights, self.weights

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skmnp._typing import Floats, Mask
+from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions._base import SubmodularFunction, Terms, check_function
 from skmnp.functions._modular import Modular
 from skmnp.functions._oracle import Oracle, SumOracle
@@ -68,6 +68,9 @@ class Sum(SubmodularFunction):
 
     def _minor(self, inside: Mask, free: Mask) -> Sum:
         return Sum((c, term._minor(inside, free)) for c, term in self.terms)
+
+    def _embed(self, elements: Ints, n: int) -> Sum:
+        return Sum((c, term._embed(elements, n)) for c, term in self.terms)
 
     def gain_range(self) -> tuple[Floats, Floats]:
         low, high = sum(c * np.array(term.gain_range()) for c, term in self.terms) + np.zeros(1)

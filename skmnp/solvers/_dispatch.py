@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import numbers
+from dataclasses import replace
 from typing import Any
 
 from skmnp.solvers import flow, wolfe
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers._results import MinimizeResult
+from skmnp.solvers.joined import decompose_by_minors
 
 SOLVERS = ("auto", "wolfe", "flow")
 # The largest graph energy that "auto" gives to Wolfe, in elements and in arcs.
@@ -23,20 +26,12 @@ def solve(
     budget: Budget,
     options: wolfe.Options,
     warm_start: MinimizeResult | None,
-    n_threads: int = 1,
+    n_jobs: int | None = None,
 ) -> tuple[Outcome, dict[str, Any]]:
     """Return the outcome, and the fields that `minimize` and `min_norm_point` share."""
     _check_warm_start(warm_start, problem.F.n)
-    engines = _engines(problem, solver, options)
     with budget:
-        for engine in engines:
-            if engine == "flow":
-                outcome = flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
-            else:
-                n_passes = AUTO_PASSES if "flow" in engines else budget.max_iter
-                outcome = wolfe.solve(problem, budget, warm_start, options, n_passes)
-            if outcome.converged or budget.stopped_by:
-                break
+        outcome = run(problem, solver, budget, options, warm_start, _count_threads(n_jobs))
     value = problem.F(outcome.smallest)
     bound = value if outcome.lower_bound is None else min(outcome.lower_bound, value)
     if not outcome.converged:
@@ -50,10 +45,37 @@ def solve(
         "converged": outcome.converged,
         "exact": outcome.converged and outcome.lower_bound is None,
         "n_iter": outcome.n_iter,
-        "solver": engine,
+        "solver": outcome.solver,
         "certificate": outcome.certificate,
         "_warm": outcome.warm,
     }
+
+
+def run(
+    problem: Problem,
+    solver: str,
+    budget: Budget,
+    options: wolfe.Options,
+    warm_start: MinimizeResult | None,
+    n_threads: int,
+) -> Outcome:
+    """Choose the engines and run them."""
+    engines = _engines(problem, solver, options)
+    if problem.metric is not None:
+        signs = replace(options, signs_only=True)
+        return decompose_by_minors(
+            problem, budget, lambda part, share: run(part, solver, share, signs, None, n_threads)
+        )
+    for engine in engines:
+        if engine == "flow":
+            outcome = flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
+        else:
+            n_passes = AUTO_PASSES if "flow" in engines else budget.max_iter
+            outcome = wolfe.solve(problem, budget, warm_start, options, n_passes)
+        outcome.solver = engine
+        if outcome.converged or budget.stopped_by:
+            break
+    return outcome
 
 
 def _engines(problem: Problem, solver: str, options: wolfe.Options) -> tuple[str, ...]:
@@ -85,3 +107,15 @@ def _check_warm_start(warm_start: Any, n: int) -> None:
         )
     if len(warm_start.minimizer) != n:
         raise ValueError(f"warm_start has {len(warm_start.minimizer)} elements, and F has {n}.")
+
+
+def _count_threads(n_jobs: int | None) -> int:
+    if n_jobs is None:
+        return 1
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs is {n_jobs!r}; it must be None or an integer other than 0.")
+    if n_jobs > 0:
+        return int(n_jobs)
+    from joblib import cpu_count
+
+    return max(int(cpu_count() + 1 + n_jobs), 1)

@@ -24,6 +24,7 @@ def minimize(
     update: str = "inverse",
     split: bool = True,
     max_memory: float = DEFAULT_MAX_MEMORY,
+    n_jobs: int | None = None,
     callback: Callback | None = None,
     verbose: bool = False,
 ) -> MinimizeResult:
@@ -58,6 +59,9 @@ def minimize(
         Whether Wolfe divides the problem into blocks and fixes elements as it goes.
     max_memory : float, default=2**30
         The bytes that Wolfe's corrals may take. Past it they merge atoms, and converge slower.
+    n_jobs : int, optional
+        The threads that flow may use for one large cut; -1 for all cores. The result does not
+        depend on it.
     callback : callable, optional
         Called with a `Progress` after each iteration. It may raise `StopIteration`.
     verbose : bool, default=False
@@ -88,4 +92,5 @@ def minimize(
     problem = Problem(F, include, exclude)
     budget = Budget(tol, max_iter, max_time, callback, verbose)
     options = Options(True, update, split, certificate, max_memory)
-    return MinimizeResult(**solve(problem, solver, budget, options, warm_start)[1])
+    _, fields = solve(problem, solver, budget, options, warm_start, n_jobs)
+    return MinimizeResult(**fields)

@@ -1,12 +1,12 @@
 """The minimum-norm base of a submodular function, and the proximal operator that it gives."""
 
-import numbers
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skmnp._typing import Floats
-from skmnp._validation import as_vector
+from skmnp._validation import as_floats, as_vector, describe
 from skmnp.functions import Modular, SubmodularFunction
 from skmnp.functions._base import check_function
 from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, Callback
@@ -72,7 +72,7 @@ def min_norm_point(
     problem = Problem(F)
     budget = Budget(tol, max_iter, max_time, callback, verbose)
     options = Options(False, update, split, certificate, max_memory)
-    outcome, fields = solve(problem, solver, budget, options, warm_start, _count_threads(n_jobs))
+    outcome, fields = solve(problem, solver, budget, options, warm_start, n_jobs)
     assert outcome.x is not None
     return NormPointResult(x=outcome.x, **fields)
 
@@ -81,6 +81,7 @@ def prox(
     F: SubmodularFunction,
     z: ArrayLike,
     *,
+    weights: ArrayLike | None = None,
     solver: str = "auto",
     tol: float = 0.0,
     max_iter: int | None = None,
@@ -89,10 +90,10 @@ def prox(
     callback: Callback | None = None,
     verbose: bool = False,
 ) -> Floats:
-    """Return the w that minimizes ``sum((w - z)**2) / 2 + F.lovasz(w)``.
+    """Return the w that minimizes ``sum(weights * (w - z)**2) / 2 + F.lovasz(w)``.
 
-    For a cut this is exact, anisotropic total-variation denoising. The answer is minus the
-    minimum-norm point of ``F - Modular(z)``.
+    For a cut this is exact, anisotropic total-variation denoising. Without weights the answer
+    is minus the minimum-norm point of ``F - Modular(z)``.
 
     Parameters
     ----------
@@ -100,6 +101,9 @@ def prox(
         The function.
     z : array-like of n numbers
         The point, in any shape.
+    weights : float or array-like of n numbers, optional
+        The positive weight of each element's squared error, such as the inverse of its noise
+        variance. By default 1.
     solver, tol, max_iter, max_time, n_jobs, callback, verbose
         As in `min_norm_point`.
 
@@ -114,26 +118,34 @@ def prox(
     >>> from skmnp.functions import Cut
     >>> prox(Cut.from_grid((4,), 1.0), [0.0, 1.0, 6.0, 5.0])
     array([1., 1., 5., 5.])
+    >>> prox(Cut.from_grid((2,), 1.0), [0.0, 6.0], weights=[4.0, 0.5])
+    array([0.25, 4.  ])
     """
     check_function(F)
-    problem = Problem(F - Modular(as_vector(z, F.n, "z")))
+    point = as_vector(z, F.n, "z")
+    metric = None if weights is None else _read_weights(weights, np.shape(z))
+    problem = Problem(F - Modular(point if metric is None else metric * point), metric=metric)
     for _, cut in problem.cuts:
         shape = getattr(cut, "shape", ())
         if len(shape) == np.ndim(z) and shape != np.shape(z):
             raise ValueError(f"z has shape {np.shape(z)}, and F is a cut on a grid of {shape}.")
     budget = Budget(tol, max_iter, max_time, callback, verbose)
-    outcome, _ = solve(problem, solver, budget, Options(False), None, _count_threads(n_jobs))
+    outcome, _ = solve(problem, solver, budget, Options(False), None, n_jobs)
     assert outcome.x is not None
-    return 0.0 - outcome.x.reshape(np.shape(z))
+    w = 0.0 - (outcome.x if metric is None else outcome.x / metric)
+    return w.reshape(np.shape(z))
 
 
-def _count_threads(n_jobs: int | None) -> int:
-    if n_jobs is None:
-        return 1
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs is {n_jobs!r}; it must be None or an integer other than 0.")
-    if n_jobs > 0:
-        return int(n_jobs)
-    from joblib import cpu_count
-
-    return max(int(cpu_count() + 1 + n_jobs), 1)
+def _read_weights(weights: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Return one positive weight for each entry of z, flat."""
+    given = as_floats(weights, "weights")
+    if (given <= 0).any():
+        raise ValueError(
+            f"weights has {describe(given <= 0, 'zero or negative')}; all must be > 0."
+        )
+    if given.size == math.prod(shape) and 1 in (given.ndim, len(shape)):
+        return given.ravel()
+    try:
+        return np.broadcast_to(given, shape).flatten()
+    except ValueError:
+        raise ValueError(f"weights has shape {given.shape}, and z has shape {shape}.") from None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skmnp._typing import Floats, Mask
+from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import as_mask, describe
 from skmnp.functions import SubmodularFunction
 from skmnp.functions._base import Terms, check_function
@@ -20,11 +20,21 @@ _SAMPLE = 1000
 
 
 class Problem:
-    """A function sorted into its kinds of terms, with the elements that are held in or out."""
+    """A function sorted into its kinds of terms, with the elements that are held in or out.
 
-    def __init__(self, F: SubmodularFunction, include: Any = None, exclude: Any = None) -> None:
+    With positive weights d as `metric`, the norm point is the base with the least
+    ``sum(x**2 / d)``. Its levels are those of ``x / d``, and its signs do not depend on d.
+    """
+
+    def __init__(
+        self,
+        F: SubmodularFunction,
+        include: Any = None,
+        exclude: Any = None,
+        metric: Floats | None = None,
+    ) -> None:
         check_function(F)
-        self.F = F
+        self.F, self.metric = F, metric
         self.is_held = include is not None or exclude is not None
         self.include = np.zeros(F.n, bool) if include is None else as_mask(include, F.n, "include")
         self.exclude = np.zeros(F.n, bool) if exclude is None else as_mask(exclude, F.n, "exclude")
@@ -68,7 +78,8 @@ class Outcome:
     """Where an engine ended.
 
     `lower_bound` is None after an exact run, and `x` when only the minimizers were asked for.
-    `warm` is whatever the same engine can start from next time.
+    `warm` is whatever the same engine can start from next time. `estimate` is a stopped run's guess
+    at the norm point, which need not be a base as `x` is.
     """
 
     smallest: Mask
@@ -79,3 +90,17 @@ class Outcome:
     x: Floats | None = None
     certificate: Certificate | None = None
     warm: Any = None
+    estimate: Floats | None = None
+    solver: str = ""
+
+    @property
+    def side(self) -> Ints:
+        """-1 in the smallest set, 1 outside the largest, and 0 between."""
+        return 1 - self.smallest.astype(np.intp) - self.largest
+
+
+def with_signs(x: Floats, side: Ints) -> Floats:
+    """Let the minimizers decide where rounding left x on the other side, so that both agree."""
+    wrong = np.flatnonzero(np.sign(x) != side)
+    x[wrong] = side[wrong] * np.finfo(float).tiny
+    return x
