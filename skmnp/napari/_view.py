@@ -1,0 +1,97 @@
+"""A viewer that is ready to paint."""
+
+import os
+import sys
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skmnp._extras import require
+from skmnp.io import Image, read_image
+from skmnp.napari._files import image_layers, layer_name
+
+
+def view(
+    image: str | PathLike[str] | Image | ArrayLike,
+    marks: ArrayLike | None = None,
+    *,
+    name: str | None = None,
+    features: str | None = None,
+    block: bool = True,
+) -> Any:
+    """Open napari with an image, a strokes layer and the widget.
+
+    Parameters
+    ----------
+    image : path, skmnp.io.Image or array-like of shape ([planes,] rows, columns[, channels])
+        In an array with more than two axes, a last axis of at most 4 holds channels.
+    marks : array-like of int shaped like the pixels, optional
+        The first strokes: -1 for none, 0 for the background, and 1 or more for objects. The layer
+        holds these numbers plus 1.
+    name : str, optional
+        The name of the image's layer. By default, that of its file.
+    features : str, optional
+        A pretrained model's name or folder, as in `skmnp.MNPSegmenter`.
+    block : bool, default=True
+        Whether to return only when the window has been closed.
+
+    Returns
+    -------
+    napari.Viewer
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> from skmnp.napari import view
+    >>> viewer = view(data.coffee(), name="coffee", block=False)
+    >>> [layer.name for layer in viewer.layers]
+    ['coffee', 'coffee strokes']
+    >>> viewer.close()
+    """
+    napari = require("napari", "napari", "The viewer")
+    if features is not None:
+        require("transformers", "deep", "A pretrained model")
+    if isinstance(image, str | PathLike):
+        name = name or layer_name(image)
+        image = read_image(image)
+    elif not isinstance(image, Image):
+        pixels = np.asarray(image)
+        image = Image(pixels, -1 if pixels.ndim > 2 and pixels.shape[-1] <= 4 else None)
+    if len(image.grid_shape) not in (2, 3):
+        raise ValueError(f"image has shape {image.shape}, which is no image and no volume.")
+    if marks is not None:
+        marks = _checked(np.asarray(marks), image.grid_shape)
+    _check_display()
+    # Imported here because it needs Qt.
+    from skmnp.napari._widget import CutWidget
+
+    viewer = napari.Viewer(title="skmnp")
+    for data, options, _ in image_layers(image, name or "image"):
+        viewer.add_image(data, **options)
+    viewer.layers.selection.active = viewer.layers[0]
+    widget = CutWidget(viewer)
+    viewer.window.add_dock_widget(widget, name="Cut (skmnp)")
+    if features is not None:
+        widget.model.setText(features)
+        widget.features.setChecked(True)
+    widget.live.act(lambda space: space.add_strokes(marks))
+    if block:
+        napari.run()
+    return viewer
+
+
+def _checked(marks: Any, shape: tuple[int, ...]) -> Any:
+    if marks.shape != shape:
+        raise ValueError(f"marks has shape {marks.shape}, but the image's pixels have {shape}.")
+    if marks.dtype.kind not in "biu" or marks.min() < -1:
+        raise ValueError("marks must be integers: -1 for none, 0 for background, more for objects.")
+    return marks
+
+
+def _check_display() -> None:
+    """Without a display, Qt would abort the process."""
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, names)):
+        raise RuntimeError("The viewer needs a display, but DISPLAY is not set.")
