@@ -27,7 +27,7 @@ def decompose(
 ) -> Outcome:
     """Go on from F's minimizers, `first`. `may_go_on` is told the number of rounds so far."""
     side, n_rounds = first.side, first.n_iter
-    ranks, is_open = _renumber(side + 1), side != 0
+    ranks, is_open = renumber(side + 1), side != 0
     metric = np.ones(len(side)) if problem.metric is None else problem.metric
     while True:
         vertex, sizes = problem.F.greedy(ranks), np.bincount(ranks)
@@ -43,12 +43,12 @@ def decompose(
             break
         keys = 3 * ranks + 1
         keys[nodes] += outcome.side
-        new_ranks, n_rounds = _renumber(keys), n_rounds + 1
+        new_ranks, n_rounds = renumber(keys), n_rounds + 1
         is_open &= (keys % 3 != 1) & (np.bincount(new_ranks)[new_ranks] < sizes[ranks])
         ranks = new_ranks
     return replace(first, n_iter=n_rounds, converged=False, x=vertex, estimate=x, warm=None)
 
 
-def _renumber(keys: Ints) -> Ints:
+def renumber(keys: Ints) -> Ints:
     """Return the ranks of small keys that are not negative."""
     return np.asarray(np.cumsum(np.bincount(keys) > 0)[keys] - 1)

@@ -6,13 +6,13 @@ import numbers
 from dataclasses import replace
 from typing import Any
 
-from skmnp.solvers import flow, wolfe
+from skmnp.solvers import flow, joined, wolfe
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers._results import MinimizeResult
-from skmnp.solvers.joined import decompose_by_minors
 
-SOLVERS = ("auto", "wolfe", "flow")
+JOINED = "flow+wolfe"
+SOLVERS = ("auto", "wolfe", "flow", JOINED)
 # The largest graph energy that "auto" gives to Wolfe, in elements and in arcs.
 AUTO_ELEMENTS = 2500
 AUTO_ARCS = 50_000
@@ -61,16 +61,18 @@ def run(
 ) -> Outcome:
     """Choose the engines and run them."""
     engines = _engines(problem, solver, options)
-    if problem.metric is not None:
+    if problem.metric is not None and engines != (JOINED,):
         signs = replace(options, signs_only=True)
-        return decompose_by_minors(
+        return joined.decompose_by_minors(
             problem, budget, lambda part, share: run(part, solver, share, signs, None, n_threads)
         )
     for engine in engines:
         if engine == "flow":
             outcome = flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
+        elif engine == JOINED:
+            outcome = joined.solve(problem, budget, warm_start, options, n_threads)
         else:
-            n_passes = AUTO_PASSES if "flow" in engines else budget.max_iter
+            n_passes = AUTO_PASSES if len(engines) > 1 else budget.max_iter
             outcome = wolfe.solve(problem, budget, warm_start, options, n_passes)
         outcome.solver = engine
         if outcome.converged or budget.stopped_by:
@@ -88,12 +90,18 @@ def _engines(problem: Problem, solver: str, options: wolfe.Options) -> tuple[str
             f'solver="flow" takes sums of Modular, Cut and Concave, and cannot serve '
             f'{", ".join(dict.fromkeys(obstacles))}; use solver="wolfe".'
         )
+    if solver == JOINED and options.special():
+        raise ValueError(
+            f'solver="{JOINED}" cannot serve {", ".join(options.special())}; use solver="wolfe".'
+        )
     if solver != "auto":
         return (solver,)
-    if obstacles:
+    if options.special():
         return ("wolfe",)
     n_arcs = sum(edges.n_arcs for _, edges in problem.cuts)
     is_small = problem.F.n <= AUTO_ELEMENTS and n_arcs <= AUTO_ARCS
+    if problem.others:
+        return ("wolfe",) if is_small or not (problem.cuts or problem.concaves) else (JOINED,)
     return ("wolfe", "flow") if is_small else ("flow",)
 
 

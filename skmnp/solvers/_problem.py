@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import as_mask, describe
-from skmnp.functions import SubmodularFunction
+from skmnp.functions import Modular, SubmodularFunction, Sum
 from skmnp.functions._base import Terms, check_function
 from skmnp.functions._sum import terms_of
-from skmnp.solvers._results import Certificate
+from skmnp.solvers._results import Certificate, MinimizeResult
 
 OVERFLOW = "F's values overflow float64; scale it down."
 # The typical unary is the median of about this many.
@@ -48,6 +49,32 @@ class Problem:
         # The terms that flow cannot take, and all those that are more than unaries.
         self.others: Terms = tuple((c, term) for c, term, form in terms if form is None)
         self.coupling: Terms = tuple((c, t) for c, t, f in terms if f is None or f.unary is None)
+        self._typical: float | None = None
+
+    def part(self, F: SubmodularFunction, include: Any = None, exclude: Any = None) -> Problem:
+        """Return a problem that serves this one, and whose rounding is judged on the same scale."""
+        part = Problem(F, include, exclude)
+        part._typical = self.typical_unary()
+        return part
+
+    def graph(self) -> SubmodularFunction:
+        """Return the terms that flow can take, up to a constant."""
+        coupling = [(c, term) for c, term in self.coupling if term.graph_form() is not None]
+        return Sum([(1.0, Modular(self.unary)), *coupling])
+
+    def base(self, ranks: Ints) -> Floats:
+        """Return a base that is tight on each set of lower ranks. Equal ranks share no flow."""
+        return self.unary + self.coupling_base(ranks)
+
+    def coupling_base(self, ranks: Ints) -> Floats:
+        """Return the same without the unaries."""
+        gains = np.zeros(self.F.n)
+        for c, edges in self.cuts:
+            gains += c * edges.gains_between(ranks)
+        for c, term in self.coupling:
+            if (form := term.graph_form()) is None or form.edges is None:
+                gains += c * term.greedy(ranks)
+        return gains
 
     @property
     def is_plain_cut(self) -> bool:
@@ -56,6 +83,8 @@ class Problem:
 
     def typical_unary(self) -> float:
         """Return the size of an ordinary unary, which a few huge ones do not change."""
+        if self._typical is not None:
+            return self._typical
         sizes = np.abs(self.unary[:: max(len(self.unary) // _SAMPLE, 1)])
         sizes = np.sort(sizes[sizes > 0])
         return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
@@ -79,7 +108,7 @@ class Outcome:
 
     `lower_bound` is None after an exact run, and `x` when only the minimizers were asked for.
     `warm` is whatever the same engine can start from next time. `estimate` is a stopped run's guess
-    at the norm point, which need not be a base as `x` is.
+    at the norm point, which need not be a base as `x` is, and `distance` bounds x's error.
     """
 
     smallest: Mask
@@ -91,12 +120,28 @@ class Outcome:
     certificate: Certificate | None = None
     warm: Any = None
     estimate: Floats | None = None
+    distance: float = math.inf
     solver: str = ""
 
     @property
     def side(self) -> Ints:
         """-1 in the smallest set, 1 outside the largest, and 0 between."""
         return 1 - self.smallest.astype(np.intp) - self.largest
+
+    def as_warm_start(self) -> MinimizeResult:
+        """Return what an engine reads of an earlier result."""
+        return MinimizeResult(
+            minimizer=self.smallest,
+            maximal_minimizer=self.largest,
+            value=math.nan,
+            lower_bound=math.nan,
+            gap=math.nan,
+            converged=self.converged,
+            exact=False,
+            n_iter=self.n_iter,
+            solver=self.solver,
+            _warm=self.warm,
+        )
 
 
 def with_signs(x: Floats, side: Ints) -> Floats:

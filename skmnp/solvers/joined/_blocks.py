@@ -18,14 +18,14 @@ def decompose_by_minors(
     problem: Problem, budget: Budget, minimize: Callable[[Problem, Budget], Outcome]
 ) -> Outcome:
     """Return the norm point. `minimize` finds both extreme minimizers of a problem."""
-    first = minimize(Problem(problem.F), Subrun(budget, 0))
+    first = minimize(Problem(problem.F), Subrun(budget, 0, dict))
     n_iter = first.n_iter
 
     def minimize_blocks(ranks: Ints, nodes: Ints, x: Floats) -> Outcome:
         nonlocal n_iter
         terms = [(1.0, graph_within(problem, ranks, nodes)), (-1.0, Modular(x[nodes]))]
         terms += [(c, part) for c, term in problem.others for part in _within(term, ranks, nodes)]
-        outcome = minimize(Problem(Sum(terms)), Subrun(budget, n_iter))
+        outcome = minimize(problem.part(Sum(terms)), Subrun(budget, n_iter, lambda _: {}))
         n_iter += outcome.n_iter
         return outcome
 

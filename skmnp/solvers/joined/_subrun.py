@@ -1,20 +1,38 @@
-"""The budget of a run within a run."""
+"""The budgets of runs within a run."""
 
+import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from skmnp.solvers._budget import Budget
 
+Fields: TypeAlias = dict[str, Any]
+
 
 class Subrun(Budget):
-    """Spends a parent's budget, after `spent` iterations. It has no tolerance of its own."""
+    """Spends what a parent has left after `spent` iterations.
 
-    def __init__(self, parent: Budget, spent: int) -> None:
-        super().__init__(0.0, max(parent.max_iter - spent, 1), None, parent.callback, False)
-        self._parent, self._spent = parent, spent
+    `translate` turns the inner run's progress into the outer run's.
+    """
 
-    def allows(self, n_iter: int, describe: Callable[[], dict[str, Any]] = dict) -> bool:
-        """Report to the parent, which the values of a part would only mislead."""
-        allowed = self._parent.allows(self._spent + n_iter)
+    def __init__(
+        self, parent: Budget, spent: int, translate: Callable[[Fields], Fields], tol: float = 0.0
+    ) -> None:
+        n_left = max(parent.max_iter - spent, 1)
+        super().__init__(tol, n_left, _seconds_left(parent), parent.callback, False)
+        self._parent, self._spent, self._translate = parent, spent, translate
+
+    def allows(self, n_iter: int, describe: Callable[[], Fields] = dict) -> bool:
+        """Report to the parent, and return whether it lets the run go on."""
+        allowed = self._parent.allows(self._spent + n_iter, lambda: self._translate(describe()))
         self.stopped_by = self._parent.stopped_by
         return allowed
+
+
+def time_only(parent: Budget) -> Budget:
+    """Return the budget of a step that counts no iterations and reports nothing."""
+    return Budget(0.0, None, _seconds_left(parent), None, False)
+
+
+def _seconds_left(budget: Budget) -> float:
+    return max(budget.max_time - (time.perf_counter() - budget._start), 0.0)

@@ -1,0 +1,96 @@
+"""A graph's minimizers as the general nodes join one by one. They grow with them (Topkis).
+
+Both classes have one method, ``ranks(order, sizes)``. Set k is a minimizer given the general nodes
+``order[:sizes[k]]``, and a node's rank is the first k whose set holds it, or ``len(sizes)``.
+"""
+
+import numpy as np
+
+from skmnp._typing import Ints, Mask
+from skmnp.solvers import flow
+from skmnp.solvers._budget import Budget
+from skmnp.solvers._decomposition import renumber
+from skmnp.solvers._problem import Problem
+from skmnp.solvers.flow._build import build_network
+from skmnp.solvers.flow._kept import held_unary
+from skmnp.solvers.joined._blocks import graph_within
+
+# A warm cut is local, but reading its set is not. With more general nodes, halving is cheaper.
+_MOST_WARM_CUTS = 50_000
+_MOST_IN_A_BYTE = 255
+
+
+class WarmCuts:
+    """One flow, mended after each general node changes sides."""
+
+    is_exact = True
+
+    def __init__(self, graph: Problem, general: Ints) -> None:
+        self._general = general
+        self._chosen = graph.include[general]
+        self._network = build_network(graph.cuts, graph.F.n)
+        self._network.x[:] = held_unary(graph)
+        self._network.cut(_go_on)
+
+    def ranks(self, order: Ints, sizes: Ints) -> Ints:
+        """Walk from the nearer end, so that passes go up and down in turn and none is undone."""
+        downwards = 2 * np.count_nonzero(self._chosen) > sizes[0] + sizes[-1]
+        walk = (sizes[::-1] if downwards else sizes).tolist()
+        self._move_to(np.argsort(order) < walk[0])
+        nodes, network = self._general[order], self._network
+        x, side, held = network.x, network.side, np.inf if downwards else -np.inf
+        ranks, is_out = np.zeros(len(x), dtype=np.intp), np.empty(len(x), dtype=bool)
+        counts, ones, last = np.zeros(len(x), dtype=np.uint8), is_out.view(np.uint8), walk[0]
+        for step, size in enumerate(walk, 1):
+            if step > 1:
+                changed = nodes[size:last] if downwards else nodes[last:size]
+                x[changed], last = held, size
+                network.cut(_go_on, changed)
+            # Counting sorts the sets into a chain, even where rounding breaks a tie both ways.
+            np.greater_equal(side, 0, out=is_out)
+            counts += ones
+            if step % _MOST_IN_A_BYTE == 0:
+                ranks += counts
+                counts[:] = 0
+        self._chosen = np.argsort(order) < last
+        return ranks + counts
+
+    def _move_to(self, chosen: Mask) -> None:
+        moved = np.flatnonzero(chosen != self._chosen)
+        self._network.x[self._general[moved]] = np.where(chosen[moved], -np.inf, np.inf)
+        self._network.cut(_go_on, self._general[moved])
+
+
+class HalvedCuts:
+    """Cold cuts, each of which halves the range of ranks of every node. It takes groups too."""
+
+    def __init__(self, graph: Problem, general: Ints) -> None:
+        self._graph, self._general = graph, general
+        self.is_exact = True
+
+    def ranks(self, order: Ints, sizes: Ints) -> Ints:
+        """Find the ranks bit by bit, the highest first."""
+        graph, n_sets = self._graph, len(sizes)
+        is_free = ~(graph.include | graph.exclude)
+        ranks = np.where(graph.exclude, n_sets, 0)
+        ranks[self._general[order]] = np.searchsorted(sizes, np.arange(len(order)), side="right")
+        for bit in reversed(range(n_sets.bit_length())):
+            # Nodes with the same higher bits form a block, between held nodes of either half.
+            keys = 3 * (ranks >> bit + 1) + np.where(is_free, 1, 2 * (ranks >> bit & 1))
+            nodes = np.flatnonzero(is_free & (ranks + (1 << bit) <= n_sets))
+            if len(nodes):
+                blocks = graph.part(graph_within(graph, renumber(keys), nodes))
+                outcome = flow.solve(blocks, Budget(0.0, None, None, None, False), None, True, 1)
+                self.is_exact &= outcome.lower_bound is None
+                ranks[nodes[~outcome.smallest]] += 1 << bit
+        return ranks
+
+
+def nested_cuts(graph: Problem, general: Ints) -> WarmCuts | HalvedCuts:
+    """Return the cheaper way for a graph in which the general nodes are held."""
+    is_halved = graph.concaves or len(general) > _MOST_WARM_CUTS
+    return (HalvedCuts if is_halved else WarmCuts)(graph, general)
+
+
+def _go_on() -> bool:
+    return True
