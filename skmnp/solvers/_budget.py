@@ -15,6 +15,8 @@ Callback: TypeAlias = Callable[[Progress], object]
 
 DEFAULT_MAX_ITER = 100_000
 DEFAULT_MAX_MEMORY = 2**30
+# More than any machine has, and small enough to stay finite in the sizes of corrals.
+_MOST_BYTES = 2.0**62
 # Compiled loops return to Python about this often, in seconds, so that Ctrl-C gets through.
 _SLICE = 0.05
 PRECISION = "the precision of float64"
@@ -107,6 +109,11 @@ def check_number(value: Any, name: str) -> float:
     if not float(value) >= 0:
         raise ValueError(f"{name} is {value}; it must be >= 0.")
     return float(value)
+
+
+def check_bytes(max_memory: Any) -> float:
+    """Return `max_memory` as a finite number."""
+    return min(check_number(max_memory, "max_memory"), _MOST_BYTES)
 
 
 def check_count(value: Any, name: str) -> int:

@@ -9,6 +9,9 @@ from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import as_mask, check_memory
 from skmnp.solvers._results import Certificate
 
+# How far the sum of convex weights may be from 1: the rounding of a few thousand terms.
+WEIGHT_SUM_TOL = 1e-12
+
 
 def verify_certificate(
     F: Callable[[Mask], float],
@@ -51,7 +54,7 @@ def verify_certificate(
     n = orders.shape[1]
     if (np.sort(orders, axis=1) != np.arange(n)).any():
         raise ValueError("The certificate is invalid: an order is not a permutation.")
-    if not (weights.min() >= 0 and abs(weights.sum() - 1) <= 1e-12):
+    if not (weights.min() >= 0 and abs(weights.sum() - 1) <= WEIGHT_SUM_TOL):
         raise ValueError("The certificate is invalid: its weights are not a convex combination.")
     x = np.zeros(n)
     for order, weight in zip(orders, weights, strict=True):

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from skmnp._typing import Floats
 from skmnp._validation import as_floats, as_unchecked_floats, as_vector, check_size
-from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, Callback, check_number
+from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, Callback, check_bytes
 from skmnp.solvers._results import HullResult
 from skmnp.solvers.wolfe._hull_kernel import HullCorral
 
 # The gap that counts as 0, and the one that does once no point helps any more, relative to the
 # product of the lengths of the corral's farthest point and of the entering one.
 GAP_TOL = 4 * np.finfo(float).eps
-STALL_TOL = 1e-12
+LAST_GAP_TOL = 1e-12
 # The points that are searched between two scans of all of them.
 _N_CANDIDATES = 100
 
@@ -64,7 +64,7 @@ def nearest_point_in_hull(
     check_size(max(points.shape), "The longer side of points")
     moved, lengths = _normalize(points, target)
     start = int(lengths.argmin())
-    corral = HullCorral(moved[start], start, min(check_number(max_memory, "max_memory"), 2.0**62))
+    corral = HullCorral(moved[start], start, check_bytes(max_memory))
 
     def describe() -> dict[str, Any]:
         weights = np.bincount(corral.names, corral.weights, len(points)).astype(np.float64)
@@ -105,7 +105,7 @@ def _descend(
         enough = budget.tol * (x @ x)
         helpful = np.flatnonzero(gaps > enough + GAP_TOL * scale)
         if len(helpful) == 0 or n_stalls > 2 or not may_go_on:
-            return bool((gaps <= enough + STALL_TOL * scale).all()), n_iter
+            return bool((gaps <= enough + LAST_GAP_TOL * scale).all()), n_iter
         if len(helpful) > _N_CANDIDATES:
             helpful = helpful[np.argpartition(-gaps[helpful], _N_CANDIDATES)[:_N_CANDIDATES]]
         n_cycles = corral.improve(

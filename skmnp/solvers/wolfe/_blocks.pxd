@@ -26,7 +26,7 @@ cdef class Blocks:
     cdef Oracle oracle
     cdef Chain chain
     cdef list arrays
-    cdef bint recompute, keep_orders
+    cdef bint split, signs_only, recompute, keep_orders
     cdef double reference, floor
 
     # The blocks of this pass and of the next.
@@ -47,6 +47,7 @@ cdef class Blocks:
     cdef double* error
     cdef signed char* signs
     cdef unsigned char* best
+    cdef double* base
     cdef double settled_value, settled_norm
 
     # Scratch, by position or by element.
@@ -68,7 +69,4 @@ cdef class Blocks:
     cdef void settle(self, int lo, int hi, int sign) noexcept nogil
     cdef void settle_level(self, int lo, int hi, double error) noexcept nogil
     cdef int record(self, Block* block) except -1 nogil
-    cdef int divide(self, Block* block, int lo, int hi) except -1 nogil
-    cdef void inherit(self, Block* block, int lo, int hi) noexcept nogil
-    cdef int open_components(self, Block* parent, int lo, int hi, double share) except -1 nogil
-    cdef int open_block(self, Block* parent, int lo, int hi, double share) except -1 nogil
+    cdef int keep_undivided_base(self, Block* block) except -1 nogil

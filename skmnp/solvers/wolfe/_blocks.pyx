@@ -1,20 +1,14 @@
-"""A problem divided into blocks, each with its own corral: how blocks open, step and close."""
+"""A problem divided into blocks, each with its own corral: their arrays, steps and ends."""
 
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from skmnp.functions._oracle cimport find_root
-from skmnp.solvers.wolfe._corral cimport free_corral, major_cycle, new_corral
+from skmnp.solvers.wolfe._corral cimport free_corral, major_cycle
 from skmnp.solvers.wolfe._sort cimport sort
 from skmnp.solvers.wolfe._tolerances cimport ROUNDING
 from skmnp.solvers.wolfe._vectors cimport largest
-
-# A new block takes over its parent's progress only if its own numbers are at least this large
-# beside the parent's. Otherwise the parent's rounding would swamp them.
-cdef double INHERIT_RATIO = 1e-2
 
 
 cdef class Blocks:
@@ -147,122 +141,9 @@ cdef class Blocks:
             self.certificate.append((block.lo, orders, weights))
         return 0
 
-    cdef int divide(self, Block* block, int lo, int hi) except -1 nogil:
-        """Replace a block by the pieces between its cuts, from `lo` to `hi`.
-
-        The caller has settled the positions outside that range.
-        """
-        cdef int p, first = block.lo
-        for p in range(block.lo, block.hi):
-            self.chain.start[self.chain.order[p]] = first
-            if self.cut_after[p]:
-                first = p + 1
-        if lo < hi:
-            self.inherit(block, lo, hi)
-            self.oracle.split(&self.chain, block.lo, block.hi)
-        free_corral(block.corral)
-        block.corral = NULL
-        first = lo
-        for p in range(lo, hi):
-            if self.cut_after[p]:
-                self.open_components(block, first, p + 1, block.n_bytes / (hi - lo))
-                first = p + 1
-        return 0
-
-    cdef void inherit(self, Block* block, int lo, int hi) noexcept nogil:
-        """Find each piece a first base, by element, or leave infinity.
-
-        An atom that is tight at both ends of a piece is a base of that piece. The mean of those
-        atoms is near x, since the others have little weight once the slack is small.
-        """
-        cdef Corral* corral = block.corral
-        cdef int j, p, q, first, k = 0 if self.keep_orders or corral == NULL else corral.matrix.k
-        cdef const double* atom
-        cdef double* sums = self.slack
-        cdef double slack, noise = 4 * self.noise(block)
-        cdef bint tight_before
-        for p in range(lo, hi):
-            sums[p] = self.masses[p] = 0
-        for p in range(block.lo, hi if k else 0):
-            q = self.ranked[p].item
-            self.spare[p].key = corral.origin[q - block.lo] - self.vertex[q]
-        for j in range(k):
-            atom = corral.atoms + <size_t>j * corral.m - block.lo
-            slack, first, tight_before = 0, block.lo, True
-            for p in range(block.lo, hi):
-                slack += self.spare[p].key + corral.unit * atom[self.ranked[p].item]
-                if not self.cut_after[p]:
-                    continue
-                if tight_before and fabs(slack) <= noise and first >= lo:
-                    for q in range(first, p + 1):
-                        sums[q] += corral.weights[j] * atom[self.ranked[q].item]
-                        self.masses[q] += corral.weights[j]
-                first, tight_before = p + 1, fabs(slack) <= noise
-        for p in range(lo, hi):
-            self.inherited[self.chain.order[p]] = INFINITY
-            if self.masses[p] > 0:
-                self.inherited[self.chain.order[p]] = (
-                    corral.origin[self.ranked[p].item - block.lo]
-                    + corral.unit * sums[p] / self.masses[p]
-                )
-
-    cdef int open_components(self, Block* parent, int lo, int hi, double share) except -1 nogil:
-        """Open one block for each set of elements that interact, in their present order."""
-        cdef int p, i, root, first = lo
-        cdef int* order = self.chain.order
-        if hi - lo == 1 or not self.oracle.separable:
-            return self.open_block(parent, lo, hi, share)
-        for p in range(lo, hi):
-            self.parent[order[p]], self.counts[order[p]] = order[p], 0
-        self.oracle.link(&self.chain, lo, hi, self.parent)
-        for p in range(lo, hi):
-            self.counts[find_root(self.parent, order[p])] += 1
-        for p in range(lo, hi):
-            i = order[p]
-            if self.parent[i] == i:
-                self.counts[i], first = first, first + self.counts[i]
-        for p in range(lo, hi):
-            root = find_root(self.parent, order[p])
-            self.members[self.counts[root]] = order[p]
-            self.counts[root] += 1
-        memcpy(order + lo, self.members + lo, (hi - lo) * sizeof(int))
-        first = lo
-        while first < hi:
-            p = self.counts[find_root(self.parent, order[first])]
-            self.open_block(parent, first, p, share)
-            first = p
-        return 0
-
-    cdef int open_block(self, Block* parent, int lo, int hi, double share) except -1 nogil:
-        """Open a block whose gains from the last pass are still one of its vertices."""
-        cdef Block block
-        cdef int p, i, m = hi - lo
-        cdef double mean = 0
-        cdef bint inherits
-        memset(&block, 0, sizeof(Block))
-        block.lo, block.hi, block.n_bytes = lo, hi, share * m
-        block.upper = block.distance = block.nearest = INFINITY
-        for p in range(lo, hi):
-            i = self.chain.order[p]
-            self.chain.rank[i], self.chain.start[i] = p, lo
-            mean += self.inherited[i] / m
-        self.assign_slots(lo, hi)
-        self.read_vertex(&block)
-        if m == 1:
-            self.settle_level(lo, hi, 0)
-            return self.record(&block) if self.keep_orders else 0
-        inherits = isfinite(mean) and block.peak >= INHERIT_RATIO * parent.peak
-        for p in range(lo, hi):
-            self.x[p] = self.inherited[self.members[p]] - mean if inherits else self.vertex[p]
-        if inherits:
-            block.peak = max(block.peak, parent.peak)
-            block.size = max(block.size, m * parent.size / (parent.hi - parent.lo))
-        block.corral = new_corral(
-            m, self.x + lo, self.chain.order + lo, m if self.keep_orders else 0, block.n_bytes,
-            self.recompute,
-        )
-        self.upcoming[self.n_upcoming] = block
-        self.n_upcoming += 1
-        if inherits:
-            self.step(&block)
+    cdef int keep_undivided_base(self, Block* block) except -1 nogil:
+        cdef int slot
+        for slot in range(block.lo, block.hi):
+            if self.base[self.members[slot]] == INFINITY:
+                self.base[self.members[slot]] = self.x[slot] + block.mean
         return 0

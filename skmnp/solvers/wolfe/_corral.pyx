@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemv, dnrm2
 
 from skmnp.solvers.wolfe._inverse cimport affine_step, grow, rank_down, rank_up, release, reserve
-from skmnp.solvers.wolfe._tolerances cimport CORRAL_TOL, DEPENDENT_TOL
+from skmnp.solvers.wolfe._tolerances cimport CORRAL_TOL, DEPENDENT_TOL, SMALLEST_UNIT
 from skmnp.solvers.wolfe._vectors cimport axpy, dot, largest, total
 
 
@@ -108,7 +108,7 @@ cdef bint set_candidate(Corral* self, const double* vertex, const int* tag) noex
         for i in range(self.m):
             candidate[i] = vertex[i] - origin[i]
         self.unit = dnrm2(&self.m, candidate, &one)
-        if self.unit < 1e-300:
+        if self.unit < SMALLEST_UNIT:
             self.unit = 0
             return False
     scale = 1 / self.unit

@@ -12,7 +12,7 @@ from skmnp._typing import Floats, Ints
 from skmnp._validation import check_memory
 from skmnp.functions._base import Terms
 from skmnp.functions._oracle import ModularOracle, Oracle, SumOracle
-from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, check_number
+from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, check_bytes
 from skmnp.solvers._certificate import merge_blocks
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers._results import MinimizeResult, NormPointResult
@@ -25,6 +25,10 @@ UPDATES = ("inverse", "recompute")
 DOUBT_TOL = 1e-3
 # How far F of the answer may be from the sum of its gains, relative to the sizes of the gains.
 MISMATCH_TOL = 1e-4
+# The same, relative to F of the included elements. It leaves room for values in float32.
+OFFSET_TOL = 1e-6
+# The largest unary, relative to an ordinary one, that leaves a kept base enough of its digits.
+WARM_RANGE = 1e4
 # The engine's arrays and the smallest corral.
 _BYTES_PER_ELEMENT = 300
 # The operations in one slice, which bound it when passes suddenly get dearer.
@@ -44,7 +48,7 @@ class Options:
     def __post_init__(self) -> None:
         if not (isinstance(self.update, str) and self.update in UPDATES):
             raise ValueError(f"update is {self.update!r}; choose one of {UPDATES}.")
-        check_number(self.max_memory, "max_memory")
+        check_bytes(self.max_memory)
 
     def special(self) -> list[str]:
         """Name the settings that no other engine can honour."""
@@ -109,7 +113,7 @@ def _start(problem: Problem, warm_start: MinimizeResult | None, options: Options
         split=bool(options.split),
         recompute=options.update == "recompute",
         keep_orders=bool(options.certificate),
-        n_bytes=min(options.max_memory, 2.0**62),
+        n_bytes=check_bytes(options.max_memory),
     )
 
 
@@ -168,7 +172,7 @@ def _read(engine: Engine, problem: Problem, options: Options, offset: float, met
 def _check_value(value: float, bound: float, engine: Engine, offset: float) -> None:
     """Compare F's own value with what its gains added up to."""
     error = bound - value if engine.n_open else abs(bound - value)
-    if error > MISMATCH_TOL * engine.size + 1e-6 * offset:
+    if error > MISMATCH_TOL * engine.size + OFFSET_TOL * offset:
         raise NotSubmodularError(
             f"F of the best set is {error:.3g} away from what its gains imply. Either F is not "
             "submodular, or its marginals do not match its values, or it is not deterministic."
@@ -181,8 +185,8 @@ def _keep_base(
     """Keep a base for a warm start, unless it might stop being one, or has lost its digits."""
     if problem.is_held or engine.calls_python:
         return None
-    if np.abs(problem.unary).max(initial=0) > 1e4 * typical:
+    if np.abs(problem.unary).max(initial=0) > WARM_RANGE * typical:
         return None
     if options.signs_only:
-        x = np.where(np.isfinite(engine.base), engine.base, x)
+        x = np.where(np.isfinite(base := engine.undivided_base), base, x)
     return _Warm(problem.coupling, x - problem.unary)

@@ -7,7 +7,7 @@ class Engine:
     n_open: int
     size: float
     calls_python: bool
-    base: Floats
+    undivided_base: Floats
     certificate: list[tuple[int, Ints, Floats]]
     def __init__(
         self,

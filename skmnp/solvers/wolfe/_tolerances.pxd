@@ -1,4 +1,4 @@
-# Every tolerance of the Wolfe core.
+# The tolerances of the compiled Wolfe core.
 
 cdef extern from *:
     """
@@ -9,6 +9,8 @@ cdef extern from *:
     #define SKMNP_LEVEL_TOL 1e-13
     #define SKMNP_STALL_TOL 1e-8
     #define SKMNP_VIOLATION_TOL 1e-6
+    #define SKMNP_INHERIT_RATIO 1e-2
+    #define SKMNP_SMALLEST_UNIT 1e-300
     """
     # The error of a sum, relative to the sizes of its terms.
     const double ROUNDING "SKMNP_ROUNDING"
@@ -25,3 +27,8 @@ cdef extern from *:
     # The negative slack that disproves submodularity, relative to the sizes of the gains. It
     # leaves room for a function that computes in float32.
     const double VIOLATION_TOL "SKMNP_VIOLATION_TOL"
+    # A new block takes over its parent's progress only if its gains are this large, relative to
+    # the parent's. Otherwise the parent's rounding would swamp them.
+    const double INHERIT_RATIO "SKMNP_INHERIT_RATIO"
+    # The shortest distance between two atoms whose reciprocal is safely finite. It is absolute.
+    const double SMALLEST_UNIT "SKMNP_SMALLEST_UNIT"

@@ -1,0 +1,5 @@
+from skmnp.solvers.wolfe._blocks cimport Block, Blocks
+
+
+cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil
+cdef void bound_distance(Blocks blocks, Block* block) noexcept nogil

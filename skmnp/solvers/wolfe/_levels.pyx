@@ -1,0 +1,82 @@
+"""The levels of the norm point: their fit to a vertex, and when a block has reached them."""
+
+from libc.math cimport sqrt
+
+from skmnp.solvers.wolfe._blocks cimport Block, Blocks
+from skmnp.solvers.wolfe._tolerances cimport LEVEL_TOL, ROUNDING, STALL_TOL
+
+
+cdef enum:
+    # So many passes, and one more for each element, without getting nearer count as a stall.
+    MAX_IDLE = 100
+
+
+cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
+    """Settle a block whose x has reached its levels, as nearly as rounding allows."""
+    cdef double tolerance = LEVEL_TOL * sqrt(block.corral.matrix.k), distance
+    if blocks.split and not block.stalls:
+        distance = max(-blocks.ranked[block.lo].key, blocks.ranked[block.hi - 1].key)
+    else:
+        distance = distance_to_levels(blocks, block)
+    block.idle += 1
+    if distance < block.nearest / 2:
+        block.nearest, block.idle = distance, 0
+    if block.stalls > 2 or block.idle > MAX_IDLE + block.hi - block.lo:
+        tolerance = STALL_TOL
+    elif block.stalls:
+        tolerance = sqrt(tolerance * STALL_TOL)
+    tolerance = tolerance * block.spread + ROUNDING * (block.peak + blocks.floor)
+    if distance <= tolerance:
+        settle_levels(blocks, block, max(distance, ROUNDING * (block.peak + blocks.floor)))
+    return distance <= tolerance
+
+
+cdef int fit_levels(Blocks blocks, Block* block) noexcept nogil:
+    """Fit a non-decreasing sequence to the vertex, by pooling adjacent violators.
+
+    Leave each level's value and end in `spare`, and return their number. The fit is the
+    optimum once the order is right, and its norm is never above the optimum's.
+    """
+    cdef int p, first, before, count = 0
+    cdef double value
+    for p in range(block.lo, block.hi):
+        value, first = blocks.vertex[blocks.ranked[p].item], p
+        while count and blocks.spare[count - 1].key >= value:
+            count -= 1
+            before = blocks.spare[count - 1].item if count else block.lo
+            value += (blocks.spare[count].key - value) * (first - before) / (p + 1 - before)
+            first = before
+        blocks.spare[count].key, blocks.spare[count].item = value, p + 1
+        count += 1
+    return count
+
+
+cdef double distance_to_levels(Blocks blocks, Block* block) noexcept nogil:
+    cdef int level, first = block.lo
+    cdef double distance = 0, value
+    for level in range(fit_levels(blocks, block)):
+        value = blocks.spare[level].key
+        distance = max(distance, value - blocks.ranked[first].key)
+        first = blocks.spare[level].item
+        distance = max(distance, blocks.ranked[first - 1].key - value)
+    return distance
+
+
+cdef void settle_levels(Blocks blocks, Block* block, double error) noexcept nogil:
+    cdef int level, first = block.lo
+    for level in range(fit_levels(blocks, block)):
+        blocks.settle_level(first, blocks.spare[level].item, error)
+        first = blocks.spare[level].item
+
+
+cdef void bound_distance(Blocks blocks, Block* block) noexcept nogil:
+    """Use |x - x*|^2 <= |x|^2 - |x*|^2, which stays true as x improves."""
+    cdef int p, level, first = block.lo
+    cdef double distance = 0, value, entry
+    for level in range(fit_levels(blocks, block)):
+        value = blocks.spare[level].key / blocks.reference
+        for p in range(first, blocks.spare[level].item):
+            entry = blocks.ranked[p].key / blocks.reference
+            distance += (entry - value) * (entry + value)
+        first = blocks.spare[level].item
+    block.distance = min(block.distance, max(distance, 0))
