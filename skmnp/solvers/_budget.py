@@ -7,8 +7,10 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
 
+from skmnp.functions._deadline import deadline
 from skmnp.solvers._results import Progress
 
 Callback: TypeAlias = Callable[[Progress], object]
@@ -57,6 +59,13 @@ class Budget:
         if self._bar is not None:
             self._bar.close()
 
+    def in_time(self) -> AbstractContextManager[None]:
+        """Return a block that ends when time is up, between two calls of a user's function.
+
+        What it leaves unfinished must be safe to abandon. The next `allows` returns False.
+        """
+        return deadline(self._start + self.max_time)
+
     def stride(self, n_iter: int) -> int:
         """Return how many iterations to run before the next call of `allows`."""
         now = time.perf_counter()
@@ -69,10 +78,10 @@ class Budget:
 
     def allows(self, n_iter: int, describe: Callable[[], dict[str, Any]] = dict) -> bool:
         """Report `n_iter` finished iterations, and return whether the run may go on."""
-        seconds = time.perf_counter() - self._start
+        now = time.perf_counter()
         if self.callback is not None or self._bar is not None:
-            self._report(Progress(n_iter=n_iter, seconds=seconds, **describe()))
-        if seconds >= self.max_time:
+            self._report(Progress(n_iter=n_iter, seconds=now - self._start, **describe()))
+        if now >= self._start + self.max_time:
             self.stopped_by = f"max_time={self.max_time:g}"
         elif n_iter >= self.max_iter:
             self.stopped_by = f"max_iter={self.max_iter}"
