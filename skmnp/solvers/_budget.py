@@ -59,6 +59,11 @@ class Budget:
         if self._bar is not None:
             self._bar.close()
 
+    @property
+    def seconds_left(self) -> float:
+        """What remains of `max_time`."""
+        return max(self._start + self.max_time - time.perf_counter(), 0.0)
+
     def in_time(self) -> AbstractContextManager[None]:
         """Return a block that ends when time is up, between two calls of a user's function.
 
