@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skmnp._matrices import as_columns
-from skmnp._typing import Floats, Mask
+from skmnp._typing import Ints, Mask
 from skmnp._validation import as_vector, describe
-from skmnp.functions._base import SubmodularFunction
-from skmnp.functions._group_kernel import MaximumOracle
-from skmnp.functions._oracle import Oracle
+from skmnp.functions._group_function import GroupFunction
+from skmnp.functions._groups import Maxima
 
 
-class FacilityLocation(SubmodularFunction):
+class FacilityLocation(GroupFunction):
     """``F(A)`` = the sum over rows of the largest entry in A's columns, and 0 for the empty set.
 
     Parameters
@@ -35,31 +35,21 @@ class FacilityLocation(SubmodularFunction):
         self._matrix = as_columns(similarity, "similarity", why)
         super().__init__(self._matrix.shape[1])
 
-    def evaluate(self, mask: Mask) -> float:
-        return float(self._row_maxima(np.repeat(mask, np.diff(self._matrix.indptr))).sum())
+    def _as_groups(self) -> Maxima:
+        return Maxima(self._matrix, np.zeros(self._matrix.shape[0]))
 
-    def _row_maxima(self, entries: Mask) -> Floats:
-        best = np.zeros(self._matrix.shape[0])
-        np.maximum.at(best, self._matrix.indices[entries], self._matrix.data[entries])
-        return best
-
-    def greedy_oracle(self, coefficient: float) -> Oracle:
-        return MaximumOracle(self._matrix, coefficient)
+    def graph_form(self) -> Any:
+        return None
 
     def _minor(self, inside: Mask, free: Mask) -> FacilityLocation:
-        served = self._row_maxima(np.repeat(inside, np.diff(self._matrix.indptr)))
-        rest = self._matrix[:, free]
+        served, rest = self._as_groups().values(inside), self._matrix[:, free]
         rest.data = np.maximum(rest.data - served[rest.indices], 0)
         return FacilityLocation(rest)
 
-    def gain_range(self) -> tuple[Floats, Floats]:
-        entries = self._matrix.tocoo()
-        best = self._row_maxima(np.ones(entries.nnz, dtype=bool))
-        on_top = entries.data == best[entries.row]
-        alone = on_top & (np.bincount(entries.row, on_top, len(best))[entries.row] == 1)
-        lead = (best - self._row_maxima(~alone))[entries.row] * alone
-        low, high = (np.bincount(entries.col, gains, self.n) for gains in (lead, entries.data))
-        return low.astype(np.float64), high.astype(np.float64)
+    def _embed(self, elements: Ints, n: int) -> FacilityLocation:
+        result = copy(self)
+        result.n, result._matrix = n, self._as_groups().embedded(elements, n).members
+        return result
 
 
 class Coverage(FacilityLocation):

@@ -1,4 +1,4 @@
-"""Greedy passes over the non-zeros of a matrix whose rows are groups of elements."""
+"""Greedy passes and other loops over the non-zeros of a CSC matrix whose rows are groups."""
 
 from libc.math cimport fabs, log1p, sqrt
 
@@ -34,6 +34,86 @@ def apply_curve(int curve, const double[:] k, const double[:] m):
     return np.asarray(values)
 
 
+cdef tuple arrays_of(matrix):
+    return np.asarray(matrix.indptr, np.intc), np.asarray(matrix.indices, np.intc), matrix.data
+
+
+def row_maxima(matrix, chosen, mask):
+    """Return the largest of `chosen` and each row's entries in the columns of a mask."""
+    cdef const unsigned char[::1] inside = np.ascontiguousarray(mask, dtype=bool).view(np.uint8)
+    cdef const int[::1] first, rows
+    cdef const double[::1] values
+    cdef double[::1] best = chosen.copy()
+    cdef int i, e
+    if inside.shape[0] != matrix.shape[1]:
+        raise ValueError(f"mask has {inside.shape[0]} elements, and F has {matrix.shape[1]}.")
+    first, rows, values = arrays_of(matrix)
+    with nogil:
+        for i in range(inside.shape[0]):
+            for e in range(first[i], first[i + 1] if inside[i] else 0):
+                best[rows[e]] = max(best[rows[e]], values[e])
+    return np.asarray(best)
+
+
+def maximum_gains(matrix, const double[::1] chosen):
+    """Return what each column adds to the rows' maxima when it comes last, and when first."""
+    cdef const int[::1] first, rows
+    cdef const double[::1] values
+    cdef double[::1] best = np.array(chosen), second = np.array(chosen)
+    cdef double[::1] low = np.zeros(matrix.shape[1]), high = np.zeros(matrix.shape[1])
+    cdef int i, e
+    first, rows, values = arrays_of(matrix)
+    with nogil:
+        for e in range(rows.shape[0]):
+            second[rows[e]] = max(second[rows[e]], min(best[rows[e]], values[e]))
+            best[rows[e]] = max(best[rows[e]], values[e])
+        for i in range(low.shape[0]):
+            for e in range(first[i], first[i + 1]):
+                low[i] += max(values[e] - second[rows[e]], 0)
+                high[i] += values[e] - chosen[rows[e]]
+    return np.asarray(low), np.asarray(high)
+
+
+def split_rows(
+    matrix, chosen, bint by_maximum, const Py_ssize_t[::1] order, const Py_ssize_t[::1] ranks, nodes
+):
+    """Give each row a part for each rank among the columns `nodes`, walking in order of rank.
+
+    Return the CSC arrays of the parts, each part's row, and what the lower ranks have made of that
+    row, by sum or by maximum. An entry that does not beat such a maximum is left out.
+    """
+    cdef const int[::1] first, rows
+    cdef const double[::1] values
+    first, rows, values = arrays_of(matrix)
+    cdef unsigned char[::1] is_wanted = np.zeros(matrix.shape[1], dtype=np.uint8)
+    is_wanted.base[nodes] = True
+    cdef double[::1] before = chosen.copy(), running = chosen.copy()
+    cdef Py_ssize_t[::1] rank = np.full(len(chosen), -1, dtype=np.intp)
+    cdef int[::1] part = np.empty(len(chosen), dtype=np.intc)
+    cdef int[::1] parts = np.full(len(rows), -1, dtype=np.intc), origins = np.empty_like(parts)
+    cdef double[::1] starts = np.empty(len(rows))
+    cdef int p, i, e, row, count = 0
+    with nogil:
+        for p in range(order.shape[0]):
+            i = order[p]
+            for e in range(first[i], first[i + 1]):
+                row = rows[e]
+                if rank[row] != ranks[i]:
+                    rank[row], before[row], part[row] = ranks[i], running[row], -1
+                running[row] = (
+                    max(running[row], values[e]) if by_maximum else running[row] + values[e]
+                )
+                if is_wanted[i] and (values[e] > before[row] or not by_maximum):
+                    if part[row] < 0:
+                        part[row], origins[count], starts[count] = count, row, before[row]
+                        count += 1
+                    parts[e] = part[row]
+    kept = np.flatnonzero(parts.base >= 0)
+    pointers = np.append(np.searchsorted(kept, matrix.indptr[nodes]), len(kept)).astype(np.intc)
+    arrays = matrix.data[kept], parts.base[kept], pointers
+    return arrays, origins.base[:count], starts.base[:count].copy()
+
+
 cdef class GroupOracle(Oracle):
     """Walks along the order with one running number for each row."""
 
@@ -47,10 +127,10 @@ cdef class GroupOracle(Oracle):
     cdef long long walk
     cdef int[::1] member
 
-    def __init__(self, matrix, double coefficient):
+    def __init__(self, matrix, double coefficient, chosen):
         self.first, self.end = matrix.indptr.astype(np.intc), matrix.indptr[1:].astype(np.intc)
         self.rows, self.values = matrix.indices.astype(np.intc), matrix.data.astype(np.float64)
-        self.running, self.before = np.empty(matrix.shape[0]), np.zeros(len(matrix.data))
+        self.running, self.before = np.empty(matrix.shape[0]), chosen[matrix.indices]
         self.touched = np.zeros(matrix.shape[0], dtype=np.longlong)
         self.member = np.empty(matrix.shape[0], dtype=np.intc)
         self.coefficient, self.separable = coefficient, True
@@ -131,8 +211,8 @@ cdef class ConcaveOracle(GroupOracle):
     cdef double[::1] k, m
 
     def __init__(self, matrix, double coefficient, chosen, whole, curve):
-        super().__init__(matrix, coefficient)
-        self.before, self.whole = chosen[matrix.indices], whole
+        super().__init__(matrix, coefficient, chosen)
+        self.whole = whole
         self.curve, self.python_curve = (PYTHON, curve) if callable(curve) else (curve, None)
         self.calls_python = callable(curve)
         self.k, self.m = np.empty((2, 2 * len(matrix.data)))

@@ -14,7 +14,8 @@ import scipy.sparse as sp
 from skmnp._exceptions import NotSubmodularError
 from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp.functions._arcs import read_arcs
-from skmnp.functions._groups import CONCAVITY_TOL, Groups
+from skmnp.functions._groups import CONCAVITY_TOL
+from skmnp.functions._groups import Curves as Groups
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers.flow._build import build_network
 from skmnp.solvers.flow._kept import held_unary

@@ -7,17 +7,15 @@ its own mean.
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 
 from skmnp._typing import Floats, Ints
-from skmnp.functions import Concave, Cut, Modular, SubmodularFunction
+from skmnp.functions import Cut, Modular, SubmodularFunction
 from skmnp.functions._arcs import Arcs
-from skmnp.functions._concave import concave_of
 from skmnp.functions._groups import Groups
 from skmnp.functions._protocol import add_edges
-from skmnp.solvers._problem import Outcome, Problem
+from skmnp.solvers._problem import Outcome, Problem, with_signs
 from skmnp.solvers.flow._chords import minimize_with_chords
-from skmnp.solvers.flow._decompose import with_signs
+from skmnp.solvers.flow.groups._minors import GroupMinor
 
 
 def decompose_with_chords(
@@ -64,23 +62,5 @@ def _cut_within(cut: Arcs, ranks: Ints, nodes: Ints) -> SubmodularFunction:
     return Cut(W) + Modular(cut.gains_between(ranks)[nodes])
 
 
-def _concave_within(term: Groups, ranks: Ints, nodes: Ints) -> Concave:
-    """The same for a concave term: each part of a group within a block becomes a group."""
-    entries, n = term.members.tocoo(), len(ranks)
-    keys = entries.row.astype(np.int64) * n + ranks[entries.col]
-    keys, part = np.unique(keys, return_inverse=True)
-    parts = sp.csc_array((entries.data, (part, entries.col)), shape=(len(keys), n))
-    group, weights = keys // n, parts @ np.ones(n)
-    chosen = term.chosen[group] + _sums_before(weights, group)
-    members = sp.csr_array(parts[:, nodes])
-    used = np.flatnonzero(np.diff(members.indptr))
-    return concave_of(Groups(members[used], chosen[used], term.whole[group[used]], term.curve))
-
-
-def _sums_before(weights: Floats, group: Ints) -> Floats:
-    """Sum the earlier weights of the same group, by doubling, so that groups share no rounding."""
-    sums, shift = np.where(np.diff(group, prepend=-1) == 0, np.roll(weights, 1), 0.0), 1
-    while (same := group[shift:] == group[:-shift]).any():
-        sums[shift:] += np.where(same, sums[:-shift], 0.0)
-        shift *= 2
-    return sums
+def _concave_within(term: Groups, ranks: Ints, nodes: Ints) -> GroupMinor:
+    return GroupMinor(term.within(ranks, nodes))

@@ -1,0 +1,92 @@
+"""Both extreme minimizers, where a maximum flow leaves elements within rounding of either side.
+
+Chords have rounded slopes, so a cut may break a tie of F, or the other way round. Charge each
+element a little more than all its rounding, and the minimizers lie within F's smallest; reward it
+as much, and they contain F's largest. What stays between the two is tied.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from skmnp._typing import Floats, Ints
+from skmnp.functions import Modular
+from skmnp.functions._groups import column_sums
+from skmnp.solvers._problem import Problem
+from skmnp.solvers.flow.groups._bound import LowerBound
+from skmnp.solvers.flow.groups._minors import graph_within, some_members
+from skmnp.solvers.flow.groups._rounding import TIE_TOL, group_sizes, unary_sizes
+from skmnp.solvers.flow.groups._sorting import Sorting, can_sort
+
+# The most that a tie may hide, relative to the smallest unary in it, or to a typical one. Beyond
+# that, huge numbers have cancelled and rounding decides.
+RESOLUTION = 1e-6
+
+
+def settle_ties(problem: Problem, side: Ints, poll: Callable[[], bool]) -> float | None:
+    """Narrow the 0s of `side` to the elements that are tied, or return None if `poll` stops it.
+
+    Return 0 if rounding can hide nothing that matters, and otherwise how much it may hide.
+    """
+    typical = problem.typical_unary() or np.inf
+    while len(nodes := np.flatnonzero(side == 0)):
+        minor = Problem(graph_within(problem, side + 1, nodes))
+        sizes = unary_sizes(minor)
+        nudges = TIE_TOL * _element_sizes(minor, sizes)
+        charged = _sides(Problem(minor.F + Modular(nudges)), poll)
+        rewarded = None if charged is None else _sides(Problem(minor.F - Modular(nudges)), poll)
+        if charged is None or rewarded is None:
+            return None
+        side[nodes] = np.where(charged < 0, -1, rewarded > 0)
+        is_tied = side[nodes] == 0
+        finest = sizes[is_tied & (sizes > 0)].min(initial=typical)
+        if nudges[is_tied].max(initial=0) <= RESOLUTION * finest:
+            break
+        # Otherwise the huge numbers may have left with the elements that were just settled.
+        if is_tied.all():
+            return 2 * float(nudges.sum())
+    return 0.0
+
+
+def _sides(problem: Problem, poll: Callable[[], bool]) -> Ints | None:
+    bound = Sorting(problem) if can_sort(problem) else LowerBound(problem, keeps_flow=False)
+    while bound.cut(poll):
+        if not bound.tighten():
+            return bound.sides(0.0)
+    return None
+
+
+def _element_sizes(problem: Problem, unaries: Floats) -> Floats:
+    """Return the size of the numbers that meet at each element in a minimum cut.
+
+    No flow exceeds the supply of its connected component, however large the capacities are.
+    """
+    component, n = _components(problem), problem.F.n
+    anchors = [some_members(term) for _, term in problem.concaves]
+    supply = np.bincount(component, unaries, n)
+    for (c, term), anchor in zip(problem.concaves, anchors, strict=True):
+        supply += np.bincount(component[anchor], group_sizes(c, term, 0.0), n)
+    supply = supply[component]
+    with np.errstate(over="ignore"):
+        ranges = [(c, *term.gain_range()) for c, term in (*problem.cuts, *problem.concaves)]
+        sizes = unaries + np.minimum(sum(c * np.abs(high - low) for c, low, high in ranges), supply)
+    for (c, term), anchor in zip(problem.concaves, anchors, strict=True):
+        sizes += column_sums(
+            term.members, group_sizes(c, term, supply[anchor])[term.members.indices]
+        )
+    return np.asarray(sizes)
+
+
+def _components(problem: Problem) -> Ints:
+    """Label the sets of elements that no arc and no group joins to another."""
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sp.csr_array((problem.F.n,) * 2, dtype=bool)
+    for _, cut in problem.cuts:
+        graph += cut.tocsr() > 0
+    for _, term in problem.concaves:
+        members = term.members
+        stars = np.ones(members.nnz, bool), some_members(term)[members.indices], members.indptr
+        graph += sp.csr_array(stars, shape=graph.shape)
+    return np.asarray(connected_components(graph, directed=False)[1])
