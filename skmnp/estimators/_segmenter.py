@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from skmnp.image._arguments import is_batch
 from skmnp.image._hinted_image import HintedImage
 from skmnp.image._pipeline import Segmentation
 from skmnp.image._prediction import label_rows, nearest_level_set
+from skmnp.image._pretrained import with_patches
 from skmnp.image._settings import Settings
 from skmnp.metrics import iou_score
 
@@ -36,6 +38,10 @@ class MNPSegmenter(EnergyEstimator):
     ----------
     estimator : classifier with `predict_proba`, optional
         Tells the classes from a pixel's channels. By default, Gaussian mixtures.
+    features : str, path or callable, optional
+        Features that know objects better than colours do. A vision model's name on the Hugging
+        Face hub, such as "facebook/dinov2-small", or its folder; these need the deep extra. Or a
+        callable from X to a (rows, columns, d) array of any resolution.
     smoothness : float, default=1.0
         The weight of the outlines. It does not depend on the image's units.
     locality : float, default=1.0
@@ -109,6 +115,7 @@ class MNPSegmenter(EnergyEstimator):
         self,
         estimator: Any = None,
         *,
+        features: Any = None,
         smoothness: float = 1.0,
         locality: float = 1.0,
         superpixels: int | ArrayLike | None = None,
@@ -122,6 +129,7 @@ class MNPSegmenter(EnergyEstimator):
         n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
+        self.features = features
         self.smoothness = smoothness
         self.locality = locality
         self.superpixels = superpixels
@@ -271,6 +279,7 @@ class MNPSegmenter(EnergyEstimator):
         return [part.norm_point_ for part in self._parts] if self._parts else super().norm_point_
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        state.setdefault("features", None)
         if "_scene" in state:
             state["_hinted"] = state.pop("_scene")
         if "_looks" in state:
@@ -292,6 +301,15 @@ class MNPSegmenter(EnergyEstimator):
                 raise ValueError("consistency needs superpixels; pass a count or a label array.")
         if not (self.channel_axis in ("auto", None) or isinstance(self.channel_axis, Integral)):
             raise ValueError(f"channel_axis is {self.channel_axis!r}; pass an int, None or 'auto'.")
+        if not (
+            self.features is None
+            or callable(self.features)
+            or isinstance(self.features, str | PathLike)
+        ):
+            raise TypeError(
+                f"features is a {type(self.features).__name__}; pass a model's name or folder, or "
+                "a callable. Features that you have computed go in as lambda image: features."
+            )
         if self.estimator is not None and not hasattr(self.estimator, "predict_proba"):
             raise TypeError(
                 f"estimator {self.estimator!r} has no predict_proba; "
@@ -301,11 +319,14 @@ class MNPSegmenter(EnergyEstimator):
     def _fit_image(
         self, hinted: HintedImage, classes: NDArray[Any], appearance: Appearance | None = None
     ) -> Self:
+        hinted = with_patches(hinted, self._settings.get("features"))
         live = Segmentation(hinted, classes, Settings(**self._settings), appearance)
         self.classes_, self._hinted = classes, vars(hinted)
         self._parts: list[Self] = []
         self._publish(live)
-        self._keep(live.appearance or self._learn([self]))
+        self._keep(
+            live.appearance if live.appearance and hinted.patches is None else self._learn([self])
+        )
         return self
 
     def _fit_batch(self, images: list[HintedImage], classes: NDArray[Any]) -> Self:
@@ -379,5 +400,6 @@ class MNPSegmenter(EnergyEstimator):
         else:
             if hinted.unary is None:
                 appearance.check_units(hinted)
+                hinted = with_patches(hinted, settings.features)
             indices = Segmentation(hinted, self.classes_, settings, appearance).labels()
         return _classes.paint_classes(hinted, self.classes_, indices, self.unlabeled)

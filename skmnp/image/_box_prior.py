@@ -9,6 +9,7 @@ from skmnp._typing import Floats, Ints, Mask
 from skmnp.image import _tuning as tuning
 from skmnp.image._coarse_grid import CoarseGrid, Window
 from skmnp.image._colour_model import ColourModel
+from skmnp.image._patches import fit_regression, regression_costs
 from skmnp.image._prior import LocationPrior, PriorInputs, finite_mean
 
 
@@ -20,6 +21,7 @@ class BoxPrior(LocationPrior):
     """
 
     adaptation, edge_weight = tuning.BOX_ADAPTATION, tuning.BOX_EDGE_WEIGHT
+    _patch_costs: Floats | float = 0.0
 
     def __init__(self, grid: CoarseGrid, inputs: PriorInputs, inside: Mask) -> None:
         super().__init__(grid, inputs)
@@ -29,6 +31,7 @@ class BoxPrior(LocationPrior):
         self._background = self._outside.copy()
         if (self._outside & self._border).sum() <= tuning.LEAST_BORDER * self._border.sum():
             self._background |= self._border
+        self._novelty = self._find_novelty(inside)
 
     def fit(self, marked: list[Ints]) -> ColourModel:
         self._read(marked)
@@ -42,6 +45,7 @@ class BoxPrior(LocationPrior):
             self._colour = _trusted(self._learn_cells(known, marked)).costs(self._inputs.cells)
             self._cut()
             known = self.labels
+            self._regress()
         return _trusted(self._learn_pixels(known, marked))
 
     def _first_guess(self, marked: list[Ints]) -> Ints:
@@ -53,6 +57,8 @@ class BoxPrior(LocationPrior):
         logs = model.log_likelihood(self._inputs.cells)
         likeness = logs[0] if model.classifier is None else logs[0] - logs[1]
         likeness = likeness - tuning.FIRST_DEPTH_WEIGHT * np.log(self._depth + tuning.SHALLOW)
+        if self._novelty is not None:
+            likeness -= tuning.FIRST_NOVELTY_WEIGHT * self._novelty
         unlike = likeness <= np.quantile(likeness[open_], tuning.FIRST_FILL)
         return np.asarray(open_ & unlike, dtype=np.intp)
 
@@ -68,6 +74,12 @@ class BoxPrior(LocationPrior):
         self.position[1] = weight * (
             self._radius - tuning.RADIUS - tuning.DEPTH_WEIGHT * np.log(depth + tuning.SHALLOW)
         )
+        if self._novelty is not None:
+            self.position[1] *= tuning.BOX_GEODESIC_SHARE
+            self.position[1] += (
+                weight * tuning.NOVELTY_WEIGHT * (tuning.EVEN_NOVELTY - self._novelty)
+            )
+            self.position += self._patch_costs
         for k, seeds in enumerate(self._seeds & self._inside):
             if seeds.any():
                 # A stroke draws in the cells that are nearer to it than to the outside.
@@ -75,6 +87,26 @@ class BoxPrior(LocationPrior):
                 self.position[k] += tuning.STROKE_WEIGHT * np.log(
                     (distance + tuning.NEAR) / (depth + tuning.NEAR)
                 )
+
+    def _find_novelty(self, inside: Mask) -> Floats | None:
+        """Return how unlike the background each cell's patch is, if there are patches."""
+        patches = self._inputs.patches
+        if patches is None:
+            return None
+        known = patches.share(inside) < 0.5
+        known |= patches.count(self._centres[self._background & self._inside]) > 0
+        return np.asarray(patches.at(patches.novelty(known), self._centres)[0])
+
+    def _regress(self) -> None:
+        """Learn the features of each class's patches, as its colours are learnt."""
+        patches = self._inputs.patches
+        if patches is None:
+            return
+        regions = (self._centres[(self.labels == k) & self.grid.usable] for k in (0, 1))
+        counts = np.stack([patches.count(pixels) for pixels in regions])
+        counts[0] += ~counts.any(axis=0)
+        costs = regression_costs(patches, fit_regression(patches.features, counts))
+        self._patch_costs = patches.at(costs, self._centres)
 
     def _find_radius(self) -> Floats:
         index = np.indices(self.grid.shape).reshape(-1, self.grid.n)

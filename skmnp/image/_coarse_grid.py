@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
+from scipy import ndimage
 
-from skmnp._typing import Floats, Ints, Mask, Sparse
+from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Cut
 from skmnp.functions._grid_edges import edge_ends
 from skmnp.image import _tuning as tuning
 from skmnp.image._features import Singles
+from skmnp.image._resampling import along_axes, cells_along, pooling, stretching
 
 Window = tuple[slice, ...]
 
@@ -35,8 +36,8 @@ class CoarseGrid:
         self.n = math.prod(self.shape)
         size = (spacing * sides / self.shape)[sides > 1]
         self.spacing = spacing * sides / self.shape / (size.min() if size.size else 1.0)
-        self._pool = list(map(_pooling, sides, self.shape))
-        self._stretch = list(map(_stretching, self.image_shape, window, self.shape))
+        self._pool = list(map(pooling, sides, self.shape))
+        self._stretch = list(map(stretching, self.image_shape, window, self.shape))
         self._owners = self._find_owners()
         self._mask = mask
         self._cover = np.ones(self.n, np.float32) if mask is None else self.share(mask)
@@ -46,7 +47,7 @@ class CoarseGrid:
 
     def share(self, where: Mask) -> Singles:
         """Return the share of each cell's pixels at which `where` holds."""
-        return _along_axes(self._pool, where[self.window].astype(np.float32, copy=False)).ravel()
+        return along_axes(self._pool, where[self.window].astype(np.float32, copy=False)).ravel()
 
     def mean(self, image: NDArray[Any]) -> Singles:
         """Return each channel's mean over each cell's usable pixels."""
@@ -57,7 +58,7 @@ class CoarseGrid:
     def stretch(self, values: NDArray[Any]) -> Singles:
         """Interpolate one value for each cell over the whole image, flat."""
         grid = values.reshape(self.shape).astype(np.float32)
-        return _along_axes(self._stretch[::-1], grid.T).T.ravel()
+        return along_axes(self._stretch[::-1], grid.T).T.ravel()
 
     def count(self, pixels: Ints) -> Ints:
         """Return how many of these pixels, given by flat index, lie in each cell."""
@@ -88,6 +89,10 @@ class CoarseGrid:
     def blur(self, values: NDArray[Any], width: int) -> NDArray[Any]:
         """Return the mean of the values over a cube of cells around each cell."""
         return np.asarray(ndimage.uniform_filter(values.reshape(self.shape), width).ravel())
+
+    def erode(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return the least of the values at each cell and at the cells around it."""
+        return np.asarray(ndimage.minimum_filter(values.reshape(self.shape), 3).ravel())
 
     def salience(self, adaptation: float) -> Floats:
         """Return `contrast`, partly relative to the mean nearby, so that texture counts less."""
@@ -130,7 +135,7 @@ class CoarseGrid:
         owners = [np.full(side, self.n) for side in self.image_shape]
         for axis, part in enumerate(self.window):
             stride = math.prod(self.shape[axis + 1 :])
-            owners[axis][part] = stride * _cells_along(part.stop - part.start, self.shape[axis])
+            owners[axis][part] = stride * cells_along(part.stop - part.start, self.shape[axis])
         return owners
 
     def _link(self) -> None:
@@ -186,29 +191,3 @@ def _offsets(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
     reach = 2 if _rank(shape) == 2 else 1
     steps = itertools.product((-1, 0, 1), repeat=len(shape))
     return [step for step in steps if step > (0,) * len(shape) and np.abs(step).sum() <= reach]
-
-
-def _cells_along(side: int, count: int) -> Ints:
-    return (2 * np.arange(side) + 1) * count // (2 * side)
-
-
-def _pooling(side: int, count: int) -> Sparse:
-    cells = _cells_along(side, count)
-    weights = (1 / np.bincount(cells)[cells]).astype(np.float32)
-    return sparse.csr_array((weights, (cells, np.arange(side))), shape=(count, side))
-
-
-def _stretching(side: int, part: slice, count: int) -> Sparse:
-    position = (np.arange(side) - part.start + 0.5) * count / (part.stop - part.start) - 0.5
-    beyond, before = np.modf(np.clip(position, 0, count - 1))
-    weights = np.column_stack([1 - beyond, beyond]).astype(np.float32).ravel()
-    columns = np.minimum(np.add.outer(before, [0, 1]), count - 1).astype(np.intp).ravel()
-    return sparse.csr_array((weights, columns, 2 * np.arange(side + 1)), shape=(side, count))
-
-
-def _along_axes(matrices: list[Sparse], grid: Singles) -> Singles:
-    """Apply one matrix to each axis of `grid`."""
-    for matrix in matrices:
-        product = matrix @ grid.reshape(len(grid), -1)
-        grid = np.moveaxis(product.reshape(-1, *grid.shape[1:]), 0, -1)
-    return grid

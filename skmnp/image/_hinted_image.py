@@ -13,7 +13,7 @@ from skmnp._labelling._marks import UNMARKED
 from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import as_floats, describe
 from skmnp.functions._contrast import _check_spacing
-from skmnp.image._features import Image, sample_pairs
+from skmnp.image._features import Image, Singles, sample_pairs
 
 # Where nothing else tells, an axis of at most this length holds channels.
 MAX_GUESSED_CHANNELS = 4
@@ -25,6 +25,7 @@ class HintedImage:
 
     A table has `is_table` set, and one without a grid has no `spacing`. `channel_axis` is where
     the channels were found. `marks` are flat class indices, and `unary` is (n_classes, n_pixels).
+    `patches` holds what the `features` parameter gave, of shape (*patches, d).
     """
 
     image: Image
@@ -35,6 +36,7 @@ class HintedImage:
     inside: Mask | None = None
     unary: Floats | None = None
     marks: Ints | None = None
+    patches: Singles | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -14,13 +14,14 @@ from skmnp._labelling._solve import Labelling, solve_labels
 from skmnp._typing import Ints, Mask
 from skmnp.functions import Cut
 from skmnp.image import _tuning as tuning
-from skmnp.image._appearance import Appearance
+from skmnp.image._appearance import Appearance, learn_regression
 from skmnp.image._box_prior import BoxPrior, surroundings
 from skmnp.image._coarse_grid import CoarseGrid, Window
 from skmnp.image._colour_model import ColourModel, fit_colour_model, sample_limit, thin
 from skmnp.image._energy import PixelEnergy
 from skmnp.image._features import fit_feature_map
 from skmnp.image._hinted_image import HintedImage
+from skmnp.image._patches import Patches
 from skmnp.image._pixel_graph import pixel_cut
 from skmnp.image._prior import LocationPrior, PriorInputs
 from skmnp.image._settings import Settings
@@ -93,10 +94,10 @@ class Segmentation:
 
     def _appearance_costs(self) -> NDArray[Any]:
         if self.appearance is None:
-            self.appearance = Appearance(self._feature_map, self._find_colours())
+            self.appearance = self._find_appearance()
         return self.appearance.costs(self.hinted, self._features)
 
-    def _find_colours(self) -> ColourModel:
+    def _find_appearance(self) -> Appearance:
         n_marked = sum(map(len, self._marked))
         if not n_marked and self.hinted.inside is None:
             return self._learn(self._split())
@@ -111,7 +112,7 @@ class Segmentation:
             self._prior = StrokePrior(grid, self._inputs(grid))
         else:
             return self._learn(self._marked)
-        return self._prior.fit(self._with_outside(self._marked))
+        return Appearance(self._feature_map, self._prior.fit(self._with_outside(self._marked)))
 
     def _region(self) -> Mask | None:
         """Return where a lone object may lie, if that is the main thing known about it."""
@@ -154,12 +155,15 @@ class Segmentation:
         solve = partial(solve_labels, solver=PRIOR_SOLVER)
         # A bound method would tie this object and its prior into a cycle, and delay freeing both.
         learn = partial(_learn, self._values, self._classes, settings.estimator)
+        hinted = self.hinted
+        patches = None if hinted.patches is None else Patches(hinted.patches, hinted.shape)
         return PriorInputs(
-            learn, has_classifier, cells, solve, settings.smoothness, settings.locality
+            learn, has_classifier, cells, solve, settings.smoothness, settings.locality, patches
         )
 
-    def _learn(self, pixels: list[Ints]) -> ColourModel:
-        return _learn(self._values, self._classes, self._settings.estimator, pixels)
+    def _learn(self, pixels: list[Ints]) -> Appearance:
+        colours = _learn(self._values, self._classes, self._settings.estimator, pixels)
+        return Appearance(self._feature_map, colours, learn_regression([self.hinted], [pixels]))
 
 
 def _learn(values: Any, classes: NDArray[Any], estimator: Any, pixels: list[Ints]) -> ColourModel:

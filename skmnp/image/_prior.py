@@ -20,6 +20,7 @@ from skmnp.image._coarse_grid import CoarseGrid, relative_size
 from skmnp.image._colour_model import ColourModel, fit_colour_model, thin
 from skmnp.image._features import Image
 from skmnp.image._geodesic import Network
+from skmnp.image._patches import Patches
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class PriorInputs:
     solve: Callable[..., Any]
     smoothness: float
     locality: float
+    patches: Patches | None
 
 
 class LocationPrior(ABC):

@@ -15,6 +15,7 @@ class Settings:
     consistency: float | None
     penalty: Any
     solver: str
+    features: Any = None
 
     @classmethod
     def of(cls, model: Any) -> Self:

@@ -13,7 +13,8 @@ from skmnp.image._prior import LocationPrior, finite_mean
 class StrokePrior(LocationPrior):
     """A class is cheap near its marks, along paths that cross few edges.
 
-    A lone object also prefers to be star-shaped along those paths (Gulshan et al., 2010).
+    A lone object also prefers to be star-shaped along those paths (Gulshan et al., 2010). With
+    features of patches, random walks over those take the place of the star.
     """
 
     adaptation, edge_weight = tuning.STROKE_ADAPTATION, tuning.STROKE_EDGE_WEIGHT
@@ -22,6 +23,7 @@ class StrokePrior(LocationPrior):
     def fit(self, marked: list[Ints]) -> ColourModel:
         self._read(marked)
         self._background = self._outermost()
+        self._walk_costs = self._walk(marked)
         known = self._held
         if not len(marked[0]):
             known = np.where(self._border & (known == UNMARKED), 0, known)
@@ -50,6 +52,27 @@ class StrokePrior(LocationPrior):
         depths = [depth[seeds].mean() if seeds.any() else np.inf for seeds in self._seeds]
         return int(np.argmin([tuning.MUCH_NEARER * depths[0], *depths[1:]]))
 
+    def _walk(self, marked: list[Ints]) -> Floats | None:
+        """Return the costs from random walks over the patches to the marks, if there are any."""
+        patches = self._inputs.patches
+        if patches is None:
+            return None
+        counts = np.stack([patches.count(pixels) for pixels in marked])
+        rates = tuning.MARK_RATE * counts / np.maximum(counts.sum(axis=0), 1)
+        border_rate = (
+            tuning.BORDER_RATE if len(marked[self._background]) else tuning.LONE_BORDER_RATE
+        )
+        rates[self._background] += border_rate * (patches.count(self._centres[self._border]) > 0)
+        ends = patches.at(patches.walk(rates), self._centres)
+        # A patch that holds a sliver of an object has the object's features.
+        objects = np.maximum(1 - ends[self._background], np.finfo(float).tiny)
+        kept = self.grid.erode(objects)
+        ends *= kept / objects
+        ends[self._background] = 1 - kept
+        costs = -tuning.WALK_WEIGHT * np.log(ends + tuning.WALK_DOUBT)
+        costs[self._background] += tuning.BACKGROUND_COST
+        return np.asarray(costs)
+
     def _follow(self, probability: Singles, trust: float) -> None:
         """Let paths avoid a change of class, as far as the colours can be trusted."""
         tails, heads = self.grid.tails, self.grid.heads
@@ -66,7 +89,9 @@ class StrokePrior(LocationPrior):
         frame = self._path("frame", self._frame)[0] + tuning.BORDER_DISTANCE * finite_mean(objects)
         distances[self._background] = np.minimum(distances[self._background], frame)
         self.position = tuning.DISTANCE_WEIGHT * _log_distances(distances)
-        if len(paths) == 2:
+        if self._walk_costs is not None:
+            self.position = tuning.STROKE_GEODESIC_SHARE * self.position + self._walk_costs
+        elif len(paths) == 2:
             self._shape_as_star(paths[1 - self._background][1])
 
     def _cut(self) -> None:

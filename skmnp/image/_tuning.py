@@ -82,6 +82,30 @@ FIRST_DEPTH_WEIGHT, FIRST_BACKGROUND = 2.0, 0.3
 # An outside that covers less than this share of the border shows too little of the background.
 LEAST_BORDER = 0.2
 
+# Pretrained features: `features` on the GrabCut and the cluttered photographs, with DINOv2-small.
+
+# How many patches a model is shown: 37 by 37 is what DINOv2 was trained on last.
+N_PATCHES = 1369
+# The deviations of a walk's step: in features, relative to the typical difference between adjacent
+# patches, and in patches.
+FEATURE_STEP, WALK_STEP = 0.42, 2.5
+# The odds that a walk ends in a marked patch, and in the background at the border: if the
+# background has marks, and if it has none.
+MARK_RATE, BORDER_RATE, LONE_BORDER_RATE = 10.0, 0.02, 1.0
+# A class costs WALK_WEIGHT * -log(WALK_DOUBT + the probability that a walk ends in it). Users mark
+# more of the background than of an object, so the background costs BACKGROUND_COST more.
+WALK_WEIGHT, WALK_DOUBT, BACKGROUND_COST = 2.0, 0.05, 1.0
+# The share of the geodesic costs that is left beside walks, and beside a box's features.
+STROKE_GEODESIC_SHARE, BOX_GEODESIC_SHARE = 0.25, 0.5
+# A patch's novelty is its distance from the likest patch outside of the box, relative to this
+# quantile inside, and at most 1. The object costs NOVELTY_WEIGHT * (EVEN_NOVELTY - novelty), and in
+# the first guess a unit of novelty makes up for FIRST_NOVELTY_WEIGHT nats of likeness in colour.
+NOVEL_QUANTILE, NOVELTY_WEIGHT, EVEN_NOVELTY, FIRST_NOVELTY_WEIGHT = 0.8, 4.0, 0.65, 10.0
+# The ridge of the regression from features to classes, relative to the features' total scatter.
+PATCH_RIDGE = 0.01
+# What a class saves where that regression gives it the whole patch.
+REGRESSION_WEIGHT = 6.0
+
 # Energy: `fit` on the GrabCut photographs.
 
 # An edge of contrast c, which is 1 on average, weighs EDGE_WEIGHT / (1 + SHARPNESS * c).
