@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skmnp._labelling import _clusters
-from skmnp._labelling._marks import HOLD_MARGIN, UNMARKED
+from skmnp._labelling._holding import HOLD_MARGIN
+from skmnp._labelling._marks import UNMARKED
 from skmnp._labelling._solve import Labelling, read_penalty, solve_energy, solve_labels
 from skmnp._typing import Floats, Ints
 from skmnp.functions import Concave, Cut, Modular, SubmodularFunction
