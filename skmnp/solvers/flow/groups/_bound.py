@@ -72,7 +72,7 @@ class LowerBound:
         return any(rose)
 
     def base(self) -> Floats:
-        """Return a base of F from the flow of the last cut, if no element is held."""
+        """Return a base of F from the flow of the last cut."""
         self._read_flow()
         return sum((term.surplus() for term in self._terms), self._x)
 

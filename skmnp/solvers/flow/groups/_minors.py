@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Cut, Modular, SubmodularFunction, Sum
 from skmnp.functions._arcs import Arcs
+from skmnp.functions._grid_edges import edge_ends
 from skmnp.functions._group_function import GroupFunction
 from skmnp.functions._groups import Groups
-from skmnp.functions._protocol import add_edges
+from skmnp.functions._protocol import Edges
 from skmnp.solvers._problem import Problem
 from skmnp.solvers.flow.groups._rounding import unary_parts
 
@@ -22,9 +23,7 @@ def graph_within(problem: Problem, ranks: Ints, nodes: Ints) -> SubmodularFuncti
     """
     terms: list[tuple[float, SubmodularFunction]] = [(1.0, Modular(np.zeros(len(nodes))))]
     terms += [(c, Modular(unary[nodes])) for c, unary in unary_parts(problem)]
-    if problem.cuts:
-        c, arcs = add_edges(problem.cuts)
-        terms.append((c, _cut_within(arcs, ranks, nodes)))
+    terms += [(c, _cut_within(edges, ranks, nodes)) for c, edges in problem.cuts]
     terms += [(c, GroupMinor(term.within(ranks, nodes))) for c, term in problem.concaves]
     return Sum(terms)
 
@@ -69,16 +68,30 @@ class GroupMinor(GroupFunction):
         return GroupMinor(self._groups.embedded(elements, n))
 
 
-def _cut_within(arcs: Arcs, ranks: Ints, nodes: Ints) -> SubmodularFunction:
-    m, counts = len(nodes), np.diff(arcs.first)[nodes]
-    tails = np.repeat(np.arange(m), counts)
-    at = np.arange(len(tails)) + (arcs.first[nodes] - np.cumsum(counts) + counts)[tails]
-    rise = ranks[arcs.heads[at]] - ranks[nodes][tails]
-    later, earlier, same = rise > 0, rise < 0, rise == 0
-    paid = np.bincount(tails[later], arcs.weights[at[later]], m)
-    saved = np.bincount(tails[earlier], arcs.weights[arcs.mates[at[earlier]]], m)
-    place = np.empty(arcs.n, np.intc)
+def _cut_within(edges: Edges, ranks: Ints, nodes: Ints) -> SubmodularFunction:
+    m, place = len(nodes), np.full(len(ranks), len(nodes), np.intc)
     place[nodes] = np.arange(m)
-    first = np.append(0, np.cumsum(np.bincount(tails[same], minlength=m)))
-    W = sp.csr_array((arcs.weights[at[same]], place[arcs.heads[at[same]]], first), shape=(m, m))
+    tails, heads, weights = _arcs_at(edges, place < m)
+    rise, tails, heads = ranks[heads] - ranks[tails], place[tails], place[heads]
+    # An arc to a later block costs its tail, and its head saves that cost again.
+    cut, inner = np.flatnonzero(rise > 0), np.flatnonzero(rise == 0)
+    paid, saved = (np.bincount(end[cut], weights[cut], m + 1)[:m] for end in (tails, heads))
+    W = sp.coo_array((weights[inner], (tails[inner], heads[inner])), shape=(m, m))
     return Cut(W) + Modular(paid) - Modular(saved)
+
+
+def _arcs_at(edges: Edges, mask: Mask) -> tuple[Ints, Ints, Floats]:
+    """Return the tails, heads and weights of the arcs that have an end in a set."""
+    if isinstance(edges, Arcs):
+        tails = np.repeat(np.arange(edges.n, dtype=np.intc), np.diff(edges.first))
+        wanted = np.flatnonzero(mask[tails] | mask[edges.heads])
+        return tails[wanted], edges.heads[wanted], edges.weights[wanted]
+    node, mask = np.arange(edges.n, dtype=np.intc).reshape(edges.shape), mask.reshape(edges.shape)
+    parts: list[tuple[Ints, Ints, Floats]] = [(node.flat[:0], node.flat[:0], np.empty(0))]
+    for offset, weights in edges.directions():
+        start, end = edge_ends(offset)
+        touch = mask[start] | mask[end]
+        weights = np.broadcast_to(weights, touch.shape)
+        parts.append((node[start][touch], node[end][touch], weights[touch]))
+    tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
+    return tails, heads, weights

@@ -41,10 +41,6 @@ class Sorting:
         self.problem, self._x = problem, held_unary(problem).copy()
         members = np.flatnonzero(np.diff(term.members.indptr))
         group, weights = term.members.indices.astype(np.intp), term.members.data
-        if problem.is_held:
-            is_free = np.isfinite(self._x[members])
-            members, group, weights = members[is_free], group[is_free], weights[is_free]
-            term = term._replace(chosen=term.chosen + term.members @ problem.include)
         with np.errstate(over="ignore"):
             order = np.argsort(self._x[members] / weights)
         if len(term.whole) > 1:
@@ -65,8 +61,8 @@ class Sorting:
         self._x[self._members] = np.repeat(sums, counts) / (np.repeat(totals, counts) / weights)
         self.best: Mask = self._x < 0
         flow = float(unary_sizes(self.problem).sum())
-        ((c, term),) = self.problem.concaves
-        self.gap = FLOW_TOL * flow + TIE_TOL * float(group_sizes(c, term, flow).sum())
+        sizes = group_sizes(self._coefficient, self._term, flow)
+        self.gap = FLOW_TOL * flow + TIE_TOL * float(sizes.sum())
         return True
 
     def sides(self, margin: float) -> Ints:
@@ -78,7 +74,7 @@ class Sorting:
         return False
 
     def base(self) -> Floats:
-        """Return a base of F, if no element is held."""
+        """Return a base of F."""
         return self._x
 
     def has_norm_point(self) -> bool:
