@@ -7,6 +7,7 @@ import numpy as np
 
 from skmnp._typing import Floats, Ints
 from skmnp.functions import Modular
+from skmnp.functions._groups import Maxima
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._decomposition import decompose
 from skmnp.solvers._problem import Outcome, Problem, with_signs
@@ -16,6 +17,18 @@ from skmnp.solvers.flow.groups._rounding import TIE_TOL, unary_sizes
 from skmnp.solvers.flow.groups._settling import settle
 from skmnp.solvers.flow.groups._sorting import Sorting, can_sort
 from skmnp.solvers.flow.groups._ties import settle_ties
+
+# With more elements than these, a sort and a flow on row maxima are faster than Wolfe.
+SORT_ELEMENTS = 200
+MAXIMA_ELEMENTS = 400
+
+
+def groups_favour_flow(problem: Problem) -> bool:
+    """Tell whether F's groups make flow the faster engine, even where its cuts would not."""
+    if can_sort(problem):
+        return problem.F.n > SORT_ELEMENTS
+    has_maxima = any(isinstance(term, Maxima) for _, term in problem.concaves)
+    return has_maxima and problem.F.n > MAXIMA_ELEMENTS
 
 
 def solve_groups(problem: Problem, budget: Budget, signs_only: bool, n_threads: int) -> Outcome:
@@ -76,10 +89,8 @@ class Run:
                 return Outcome(side < 0, side <= 0, n_rounds, True, None, base)
             if hidden is not None:
                 hidden += TIE_TOL * unary_sizes(problem)[side <= 0].sum()
-                best, lower = (
-                    min(best, side < 0, side <= 0, key=F),
-                    max(lower, F(side < 0) - hidden),
-                )
+                lower = max(lower, F(side < 0) - hidden)
+                best = min(best, side < 0, side <= 0, key=F)
         return Outcome(best, best.copy(), n_rounds, value - lower < tol * abs(value), lower, base)
 
     def divide(self, ranks: Ints, nodes: Ints, x: Floats) -> Outcome:
