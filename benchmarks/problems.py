@@ -45,26 +45,44 @@ def contrast_weights(image, offsets, smoothness):
     return {o: smoothness * np.exp(-beta * s) / np.linalg.norm(o) for o, s in squares.items()}
 
 
-def photograph_energy(image, strokes, neighbours=4):
-    """GrabCut's energy: colour mixtures learned from strokes (1 object, 2 background)."""
-    image, costs = image.astype(float), []
-    for label in (1, 2):
-        colours = image[strokes == label]
-        mixture = GaussianMixture(5, reg_covar=1.0, random_state=0)
-        mixture.fit(colours[:: len(colours) // 2000 + 1])
-        costs.append(-mixture.score_samples(image.reshape(-1, 3)).reshape(strokes.shape))
+def mixture_cost(image, colours):
+    mixture = GaussianMixture(5, reg_covar=1.0, random_state=0)
+    mixture.fit(colours[:: len(colours) // 2000 + 1])
+    return -mixture.score_samples(image.reshape(-1, 3)).reshape(image.shape[:2])
+
+
+def histogram_cost(image, colours):
+    """From a few strokes most bins are nearly empty, so these costs are weak."""
+    pixel_bins, own_bins = ((c // 16).astype(int) @ [256, 16, 1] for c in (image, colours))
+    counts = np.bincount(own_bins, minlength=16**3) + 1.0
+    return -np.log(counts / counts.sum())[pixel_bins]
+
+
+def photograph_energy(image, strokes, neighbours=4, colour_cost=mixture_cost):
+    """GrabCut's energy, with colours learned from strokes (1 object, 2 background)."""
+    image = image.astype(float)
+    costs = [colour_cost(image, image[strokes == label]) for label in (1, 2)]
     hold = (neighbours + 1) * GRABCUT_SMOOTHNESS
     unary = np.select([strokes == 1, strokes == 2], [-hold, hold], costs[0] - costs[1])
     offsets = [(0, 1), (1, 0), (1, 1), (1, -1)][: neighbours // 2]
     return GridEnergy(unary, contrast_weights(image, offsets, GRABCUT_SMOOTHNESS))
 
 
-def photographs(data, count=None):
-    """Yield (image, dense strokes) from the GrabCut set, evenly spaced if `count` is given."""
-    paths = sorted((data / "grabcut50" / "images").iterdir())
+def photographs(data, count=None, name="grabcut50", strokes="dense"):
+    """Yield (image, strokes) from a set of photographs, evenly spaced if `count` is given."""
+    paths = sorted((data / name / "images").iterdir())
     for path in paths[:: len(paths) // (count or len(paths))][:count]:
-        strokes = Image.open(data / "grabcut50" / "scribbles-dense" / f"{path.stem}.png")
-        yield np.asarray(Image.open(path).convert("RGB")), np.asarray(strokes)
+        marks = Image.open(data / name / f"scribbles-{strokes}" / f"{path.stem}.png")
+        yield np.asarray(Image.open(path).convert("RGB")), np.asarray(marks)
+
+
+def easy_energies(data, count=None, neighbours=4):
+    return [photograph_energy(*pair, neighbours) for pair in photographs(data, count)]
+
+
+def hard_energies(data, count=None, neighbours=4):
+    pairs = photographs(data, count, "clutter51", "sparse")
+    return [photograph_energy(*pair, neighbours, histogram_cost) for pair in pairs]
 
 
 def blob_energy(shape, seed=0):
