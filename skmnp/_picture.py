@@ -50,6 +50,16 @@ def label_colours(labels: Ints) -> Bytes:
     return _LABEL_COLOURS[np.where(labels > 0, (labels - 1) % (len(_LABEL_COLOURS) - 1) + 1, 0)]
 
 
+def label_palette() -> Bytes:
+    """Return 256 colours for a file of labels: black for 0, and no two of them equal."""
+    labels = np.arange(256)
+    palette = label_colours(labels)
+    # Each time that the colours repeat they differ in the low bits of blue.
+    palette[:, 2] ^= ((labels - 1) // (len(_LABEL_COLOURS) - 1)).astype(np.uint8)
+    palette[0] = 0
+    return palette
+
+
 def paint_marks(rgb: Bytes, marks: Ints) -> Bytes:
     """Return `rgb` with the marks (negative: none) painted on it."""
     return np.where((marks >= 0)[..., None], label_colours(marks), rgb)

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
+from pathlib import Path
 
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
@@ -18,7 +19,12 @@ from skmnp.cli._paths import Claims, Target, companions, list_images
 def run_batch(options: argparse.Namespace) -> int:
     """Segment every image, and return the exit status."""
     _check(options)
-    jobs, refused = _plan(options)
+    found = list_images(options.images)
+    for path, reason in found.skipped.items():
+        print(f"skmnp: skipped {path}: {reason}", file=sys.stderr)
+    if not found.images:
+        raise UsageError(f"there are no images in {', '.join(map(str, options.images))}")
+    jobs, refused = _plan(found.images, options)
     total = len(jobs) + len(refused)
     reports = itertools.chain(refused, _run(jobs, options))
     n_failed = _print_reports(reports, total, quiet=options.quiet)
@@ -37,19 +43,24 @@ def _check(options: argparse.Namespace) -> None:
             )
     if options.strokes is None and (options.labels or options.unmarked):
         raise UsageError("--labels and --unmarked describe a --strokes file, and none was given")
+    if options.strokes is None and options.keep_values:
+        raise UsageError("--keep-values keeps those of a --strokes file, and none was given")
     if options.jobs == 0:
         raise UsageError("--jobs is 0; give a count, or -1 for one a core")
 
 
-def _plan(options: argparse.Namespace) -> tuple[list[Job], list[Report]]:
-    images = list_images(options.images)
+def _plan(images: list[Path], options: argparse.Namespace) -> tuple[list[Job], list[Report]]:
     wanted = {
         "output": options.output,
         "overlay": options.overlay,
         "cutout": options.cutout,
         "norm-point": options.norm_point,
     }
-    targets = [Target.parse(k, text, len(images)) for k, text in wanted.items() if text is not None]
+    targets = [
+        Target.parse(kind, text, len(images), options.suffix if kind == "output" else None)
+        for kind, text in wanted.items()
+        if text is not None
+    ]
     claims = Claims([*images, options.strokes, options.mask])
     strokes_of, mask_of = companions(options.strokes), companions(options.mask)
     jobs, refused = [], []

@@ -7,11 +7,11 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
+from skmnp import MNPSegmenter
 from skmnp._picture import Bytes, paint_labels, paint_marks, paint_norm_point
 from skmnp._typing import Ints
 from skmnp.cli._errors import UsageError, blame
-from skmnp.estimators._segmenter import MNPSegmenter
-from skmnp.io._write import write_array
+from skmnp.io._atomic import atomically
 
 # Model-labelled strokes on `skimage.data.coffee`: for each label, lines through (x, y) points.
 _STROKES = {
@@ -47,8 +47,9 @@ def run_demo(output: Path) -> None:
         result = model.result_
         print(f"{name:<28} energy {result.value:.2f}   gap {result.gap:.1e}   time {seconds:.2f} s")
         rows.append(_panels(name, image, marks, model))
-    with blame(output):
-        write_array(output, np.vstack([np.hstack(row) for row in rows]), is_colour=True)
+    picture = Image.fromarray(np.vstack([np.hstack(row) for row in rows]))
+    with blame(output), atomically(output) as file:
+        picture.save(file, "PNG" if output.suffix.lower() == ".png" else "JPEG", quality=92)
     print(f"Wrote {output}")
 
 

@@ -7,16 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from skmnp._picture import paint_labels, to_rgb
-from skmnp._typing import Ints, Mask
-from skmnp.cli._errors import FileError, blame, one_line
+from skmnp import MNPSegmenter, io
+from skmnp.cli._errors import FileError, blame
+from skmnp.cli._inputs import Inputs, box_slices, read_inputs
 from skmnp.cli._paths import Target
-from skmnp.estimators._segmenter import MNPSegmenter
-from skmnp.io._read import Raster, describe, read_raster
-from skmnp.io._strokes import read_marks
-from skmnp.io._write import write_array, write_cutout, write_mask, write_norm_point
 
-_MODEL_OPTIONS = ("smoothness", "superpixels", "spacing", "solver")
+_MODEL_OPTIONS = ("smoothness", "superpixels", "spacing", "solver", "features")
 
 
 @dataclass(frozen=True)
@@ -38,124 +34,90 @@ class Report:
     error: str | None = None
 
 
-@dataclass(frozen=True)
-class _Layer:
-    """A file of strokes, or a mask."""
-
-    path: Path
-    raster: Raster
-
-    def over(self, image: Raster) -> Raster:
-        if self.raster.shape != image.shape:
-            raise FileError(
-                f"{self.path}: its size is {describe(self.raster.shape)}, "
-                f"but the image's is {describe(image.shape)}"
-            )
-        return self.raster
-
-
 def run_job(job: Job, options: argparse.Namespace) -> Report:
     """Segment one image. A failure is reported, not raised."""
     report = Report()
     try:
-        with warnings.catch_warnings(record=True) as caught, blame(job.image):
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            _segment(job, options, report.lines)
+            with blame(job.image):
+                _segment(job, options, report.lines)
     except FileError as error:
         report.error = str(error)
     else:
-        report.warnings = list(dict.fromkeys(f"{job.image}: {one_line(w.message)}" for w in caught))
+        report.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     return report
 
 
+def model_parameters(options: argparse.Namespace) -> dict[str, object]:
+    """Return the segmenter's parameters that the command sets."""
+    return {name: value for name in _MODEL_OPTIONS if (value := vars(options)[name]) is not None}
+
+
 def _segment(job: Job, options: argparse.Namespace, lines: list[str]) -> None:
-    image = read_raster(job.image, options.max_pixels)
-    strokes, layer = (_read_layer(path, options.max_pixels) for path in (job.strokes, job.mask))
-    image = _with_channels(image, options.channel_axis, strokes or layer)
-    files = {t.kind: t.file_for(job.image, is_volume=len(image.shape) == 3) for t in job.targets}
-    box = None if options.box is None else _box(options.box, image.shape)
-    mask = _mask(layer, image)
-    marks = None if strokes is None else _marks(strokes, image, options, lines)
-    params = {name: value for name in _MODEL_OPTIONS if (value := vars(options)[name]) is not None}
-    model = MNPSegmenter(channel_axis=-1, **params).fit(image.pixels, marks, box=box, mask=mask)
-    # Pixels that were left out count as background.
-    labels = np.maximum(model.labels_, 0)
-    if not labels.any():
+    inputs = read_inputs(job.image, job.strokes, job.mask, options, lines)
+    image, strokes = inputs.image, inputs.strokes
+    is_volume = len(image.grid_shape) == 3
+    files = {target.kind: target.file_for(job.image, is_volume=is_volume) for target in job.targets}
+    box = None if options.box is None else box_slices(options.box, image.grid_shape)
+    _check(job, inputs, options)
+    model = MNPSegmenter(channel_axis=image.channel_axis, spacing=image.spacing)
+    model.set_params(**model_parameters(options))
+    model.fit(image.pixels, strokes.marks if strokes else None, box=box, mask=inputs.mask)
+    is_object = model.labels_ > 0
+    if not is_object.any():
         warnings.warn("no object was found; paint a stroke on it", stacklevel=1)
     for kind, file in files.items():
         with blame(file):
-            _write(kind, file, image, model, labels)
+            _write(kind, file, inputs, model, keep_values=options.keep_values)
     lines.append(
-        f"{job.image} -> {', '.join(map(str, files.values()))} "
-        f"({(labels > 0).mean():.1%} foreground)"
+        f"{job.image} -> {', '.join(map(str, files.values()))} ({is_object.mean():.1%} foreground)"
     )
 
 
-def _box(edges: list[int], shape: tuple[int, ...]) -> tuple[slice, ...]:
-    left, top, right, bottom = edges
-    *planes, height, width = shape
-    if right <= 0 or bottom <= 0 or left >= width or top >= height:
-        raise ValueError(
-            f"--box {left} {top} {right} {bottom} lies outside the image, {describe(shape)}"
-        )
-    rows, columns = slice(max(top, 0), min(bottom, height)), slice(max(left, 0), min(right, width))
-    return (*(slice(0, n) for n in planes), rows, columns)
-
-
-def _read_layer(path: Path | None, max_pixels: int) -> _Layer | None:
-    if path is None:
-        return None
-    with blame(path):
-        return _Layer(path, read_raster(path, max_pixels))
-
-
-def _with_channels(image: Raster, axis: int | None, layer: _Layer | None) -> Raster:
-    """Reread a grey volume as an image with channels, if the option or a flat layer says so."""
-    if len(image.shape) != 3 or image.pixels.shape[-1] != 1:
-        return image
-    flat = None if layer is None else layer.raster.shape
-    if axis is None and flat in (image.shape[:-1], image.shape[1:]):
-        axis = -1 if flat == image.shape[:-1] else 0
-    if axis is None:
-        return image
-    return Raster(np.moveaxis(image.pixels[..., 0], axis, -1))
-
-
-def _mask(layer: _Layer | None, image: Raster) -> Mask | None:
-    mask = image.visible
-    if layer is not None:
-        kept = layer.over(image)
-        mask &= kept.visible & kept.pixels.any(axis=-1)
-    n_missing = np.count_nonzero(mask & ~np.isfinite(image.pixels).all(axis=-1))
-    if n_missing:
+def _check(job: Job, inputs: Inputs, options: argparse.Namespace) -> None:
+    """Refuse before the fit what would fail in it or after it, in the command's own words."""
+    is_missing = ~np.isfinite(inputs.image.channels).all(axis=-1)
+    if n_missing := np.count_nonzero(
+        is_missing if inputs.mask is None else is_missing[inputs.mask]
+    ):
         raise ValueError(
             f"NaN or infinity in {n_missing} of its pixels; leave them out with --mask"
         )
-    return None if mask.all() else mask
-
-
-def _marks(layer: _Layer, image: Raster, options: argparse.Namespace, lines: list[str]) -> Ints:
-    with blame(layer.path):
-        marks, inks = read_marks(layer.over(image), image, options.labels, options.unmarked)
-        if len(inks) == 1 and options.box is None:
+    if job.strokes is None or inputs.strokes is None:
+        return
+    with blame(job.strokes):
+        if len(paints := list(inputs.strokes.legend.values())) == 1 and options.box is None:
             raise ValueError(
-                f"its only stroke colour is {next(iter(inks.values()))}; paint both object and "
+                f"its only stroke colour is {paints[0]}; paint both object and "
                 "background, add --box, or pass --unmarked none if every pixel is marked"
             )
-    names = (
-        f"{ink} -> {label} ({'object' if label else 'background'})" for label, ink in inks.items()
-    )
-    lines.append(f"{layer.path}: {', '.join(names)}")
-    return marks
+        if options.keep_values:
+            inputs.strokes.values_of([])
 
 
-def _write(kind: str, file: Path, image: Raster, model: MNPSegmenter, labels: Ints) -> None:
+def _write(
+    kind: str, file: Path, inputs: Inputs, model: MNPSegmenter, *, keep_values: bool
+) -> None:
+    image, labels = inputs.image, model.labels_
     match kind:
         case "output":
-            write_mask(file, labels, n_labels=int(model.classes_.max()) + 1)
+            _write_labels(file, inputs, model, keep_values=keep_values)
         case "overlay":
-            write_array(file, paint_labels(to_rgb(image.pixels), labels), is_colour=True)
+            io.write_overlay(file, labels, image)
         case "cutout":
-            write_cutout(file, image, labels)
+            io.write_cutout(file, labels, image)
         case "norm-point":
-            write_norm_point(file, model.norm_point_, labels.ndim)
+            io.write_norm_point(file, model.norm_point_, image)
+
+
+def _write_labels(file: Path, inputs: Inputs, model: MNPSegmenter, *, keep_values: bool) -> None:
+    """Write the strokes' own values, or else a mask of one object, or the labels of several."""
+    labels, legend = model.labels_, inputs.strokes.legend if inputs.strokes else {}
+    names = {label: paint.name for label, paint in legend.items() if paint.name}
+    if keep_values and inputs.strokes:
+        labels = inputs.strokes.values_of(labels)
+        names = {int(inputs.strokes.values_of(label)): name for label, name in names.items()}
+    elif model.classes_.max() <= 1:
+        labels = labels > 0
+    io.write_labels(file, labels, like=inputs.image, names=names)

@@ -1,11 +1,51 @@
-"""Images, volumes, strokes and masks, from and to files."""
+"""Images, volumes, strokes and masks, from and to files.
 
-from skmnp.io._errors import TooLargeError as TooLargeError
-from skmnp.io._geometry import Geometry as Geometry
-from skmnp.io._image import Image as Image
-from skmnp.io._public import LABEL_SUFFIXES as LABEL_SUFFIXES
-from skmnp.io._public import READ_SUFFIXES as READ_SUFFIXES
-from skmnp.io._public import read_image as read_image
-from skmnp.io._public import read_mask as read_mask
-from skmnp.io._public import read_strokes as read_strokes
-from skmnp.io._public import write_labels as write_labels
+Reading runs `_formats` (which format is it), one module for each format, and then, for strokes and
+masks, `_align` and `_find_paints`. Writing runs `_write` (what to store) and `_encode` (how).
+"""
+
+from skmnp._state import publish as _publish
+from skmnp.io._errors import TooLargeError
+from skmnp.io._folders import Listing, image_stem, list_folder
+from skmnp.io._formats import READ_SUFFIXES
+from skmnp.io._geometry import Geometry
+from skmnp.io._image import Image
+from skmnp.io._paints import Paint
+from skmnp.io._read import read_image, read_mask
+from skmnp.io._strokes import Strokes, decode_strokes, read_strokes
+from skmnp.io._write import (
+    CUTOUT_SUFFIXES,
+    LABEL_SUFFIXES,
+    NORM_POINT_SUFFIXES,
+    OVERLAY_SUFFIXES,
+    write_cutout,
+    write_labels,
+    write_norm_point,
+    write_overlay,
+)
+
+__all__ = [
+    "CUTOUT_SUFFIXES",
+    "LABEL_SUFFIXES",
+    "NORM_POINT_SUFFIXES",
+    "OVERLAY_SUFFIXES",
+    "READ_SUFFIXES",
+    "Geometry",
+    "Image",
+    "Listing",
+    "Paint",
+    "Strokes",
+    "TooLargeError",
+    "decode_strokes",
+    "image_stem",
+    "list_folder",
+    "read_image",
+    "read_mask",
+    "read_strokes",
+    "write_cutout",
+    "write_labels",
+    "write_norm_point",
+    "write_overlay",
+]
+
+_publish(globals())

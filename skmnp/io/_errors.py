@@ -1,6 +1,13 @@
 """Why a file is refused, and the limits that its header must keep."""
 
+import io
+import logging
 import math
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -55,3 +62,46 @@ def check_header(shape: tuple[int, ...], dtype: Any, max_pixels: int) -> None:
         check_memory(_COPIES * math.prod(grid) * n_channels * np.dtype(dtype).itemsize, size)
     except MemoryError as error:
         raise TooLargeError(str(error)) from None
+
+
+class BoundedFile(io.BufferedReader):
+    """A file that reserves no more for a read than it holds, whatever length a header claims."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(os.fspath(path)))
+        self._length = os.fstat(self.fileno()).st_size
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(size and min(size, self._length))
+
+
+@contextmanager
+def explain_damage() -> Iterator[None]:
+    """Word a decoder's failure. They raise nearly every built-in exception on a damaged file."""
+    try:
+        with logged_errors("imagecodecs"), np.errstate(all="ignore"):
+            yield
+    except (Refusal, MemoryError, ImportError, FileNotFoundError, PermissionError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise ValueError(f"the file is truncated or damaged ({cause})") from error
+
+
+@contextmanager
+def logged_errors(library: str) -> Iterator[list[str]]:
+    """Silence what a library logs on this thread, and collect the errors among it."""
+    errors: list[str] = []
+    thread, logger = threading.get_ident(), logging.getLogger(library)
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return record.thread != thread
+
+    # A record stops at the first filter that rejects it, which must be the innermost.
+    logger.filters.insert(0, passes)
+    try:
+        yield errors
+    finally:
+        logger.removeFilter(passes)

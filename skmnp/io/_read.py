@@ -1,210 +1,152 @@
-"""Image files as arrays: upright, at their full bit depth, with the channels last."""
+"""Images and masks from files."""
 
-import logging
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
-import tifffile
-from numpy.typing import NDArray
-from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from skmnp._typing import Mask
-
-SUFFIXES = frozenset(
-    {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".npy"}
-)
-_PILLOW_FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_ORIENTATION_TAG = 274
-
-
-@dataclass(frozen=True)
-class Raster:
-    """The content of an image file."""
-
-    pixels: NDArray[Any]  # ([planes,] rows, columns, channels)
-    alpha: NDArray[Any] | None = None  # opacity from 0 to 1, unless all is opaque
-    indices: NDArray[Any] | None = None  # for a palette image
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.pixels.shape[:-1]
-
-    @property
-    def visible(self) -> Mask:
-        return np.ones(self.shape, bool) if self.alpha is None else self.alpha > 0
+from skmnp.io._align import align
+from skmnp.io._dicom import read_series
+from skmnp.io._errors import MAX_PIXELS, Refusal, explain_damage
+from skmnp.io._folders import dicom_files
+from skmnp.io._formats import identify
+from skmnp.io._geometry import Geometry
+from skmnp.io._image import Image
+from skmnp.io._request import FilePath, Request
 
 
-def read_raster(path: Path, max_pixels: int) -> Raster:
-    """Read a file by its content, and refuse it from its header if it is too large."""
-    with path.open("rb") as file:
-        signature = file.read(6)
-    try:
-        if signature == b"\x93NUMPY":
-            return _read_npy(path, max_pixels)
-        if signature.startswith(_TIFF_SIGNATURES):
-            return _read_tiff(path, max_pixels)
-        return _read_with_pillow(path, max_pixels)
-    except (_Refused, MemoryError):
-        raise
-    except UnidentifiedImageError:
-        raise ValueError("not an image in a known format, or its header is damaged") from None
-    except Exception as error:
-        raise ValueError(f"the file is truncated or damaged ({error})") from error
+def read_image(
+    path: FilePath,
+    *,
+    channel_axis: int | Literal["none"] | None = None,
+    series: str | None = None,
+    ignore_geometry: bool = False,
+    max_pixels: int = MAX_PIXELS,
+) -> Image:
+    """Read an image or a volume: upright, at its full depth, with its geometry.
 
+    The content decides the format, not the suffix.
 
-def describe(shape: tuple[int, ...]) -> str:
-    """Return a size as image editors print it: the width first."""
-    return " x ".join(map(str, reversed(shape)))
+    Parameters
+    ----------
+    path : path
+        A file, or a folder that holds a DICOM series.
+    channel_axis : int or "none", optional
+        The axis of channels in a file that would pass for a volume: 0 for a TIFF's pages. "none"
+        takes the channels of a flat image as the planes of a volume.
+    series : str, optional
+        The number, description or UID of a DICOM series, where a folder has several.
+    ignore_geometry : bool, default=False
+        Read the pixels without their spacing and place. Unevenly spaced slices need this.
+    max_pixels : int, default=50_000_000
+        The most pixels to accept, counting all planes. Past four, every four channels count as
+        a pixel.
 
+    Returns
+    -------
+    Image
+        It works as an array of shape ([planes,] rows, columns[, channels]).
 
-class _Refused(ValueError):
-    """The file is sound, but its header rules it out."""
+    Raises
+    ------
+    TooLargeError
+        From the header, before any memory is spent.
+    ValueError
+        If the file is damaged, ambiguous or of a format that is not read.
+    ImportError
+        If the format needs the `medical` extra.
 
-
-def _check_header(shape: tuple[int, ...], max_pixels: int) -> None:
-    if len(shape) not in (2, 3) or 0 in shape:
-        raise _Refused(f"its shape {shape} is neither an image nor a volume")
-    if math.prod(shape) > max_pixels:
-        raise _Refused(
-            f"{describe(shape)} is {math.prod(shape):,} pixels, past the limit of "
-            f"{max_pixels:,}; raise it with --max-pixels"
-        )
-
-
-def _split_alpha(pixels: NDArray[Any], indices: NDArray[Any] | None = None) -> Raster:
-    alpha = pixels[..., -1]
-    opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "iu" else 1
-    opacity = None if (alpha >= opaque).all() else alpha / np.float32(opaque)
-    return Raster(pixels[..., :-1], opacity, indices)
-
-
-def _read_npy(path: Path, max_pixels: int) -> Raster:
-    array = np.load(path, mmap_mode="r")
-    if array.dtype.kind not in "biuf":
-        raise _Refused(f"it holds {array.dtype}, not real numbers")
-    has_channels = array.ndim == 4 or (array.ndim == 3 and array.shape[-1] <= 4)
-    _check_header(array.shape[:-1] if has_channels else array.shape, max_pixels)
-    return Raster(np.array(array if has_channels else array[..., None]))
-
-
-def _read_tiff(path: Path, max_pixels: int) -> Raster:
-    with _logged_damage_raises(), tifffile.TiffFile(path) as file:
-        series = file.series[0]
-        page = series.keyframe
-        if _needs_pillow(page):
-            return _read_with_pillow(path, max_pixels)
-        # Pages that were appended one at a time each count as a series.
-        parts = [part for part in file.series if part.shape == series.shape]
-        shape = (len(parts), *series.shape)
-        channel_axes = [i for i, axis in enumerate(series.axes, 1) if axis in "CS"]
-        *planes, rows, columns = (n for i, n in enumerate(shape) if i not in channel_axes)
-        spatial = (*(n for n in planes if n > 1), rows, columns)
-        _check_header(spatial, max_pixels)
-        pixels = np.stack([part.asarray() for part in parts])
-        pixels = np.moveaxis(pixels, channel_axes, range(-len(channel_axes), 0))
-        pixels = pixels.reshape(*spatial, -1)
-        has_alpha = len(page.extrasamples) == 1 and page.extrasamples[0] != 0
-        return _split_alpha(pixels) if has_alpha else Raster(pixels)
-
-
-def _needs_pillow(page: Any) -> bool:
-    """Tell whether the page needs a codec, colour conversion or rotation that tifffile lacks."""
-    return (
-        page.compression not in tifffile.TIFF.DECOMPRESSORS
-        or page.photometric not in (tifffile.PHOTOMETRIC.MINISBLACK, tifffile.PHOTOMETRIC.RGB)
-        or page.tags.valueof(_ORIENTATION_TAG, 1) != 1
-    )
-
-
-@contextmanager
-def _logged_damage_raises() -> Iterator[None]:
-    """Fail where tifffile would log an error and return the pages that it could find."""
-    errors = []
-
-    def record(entry: logging.LogRecord) -> bool:
-        if entry.levelno >= logging.ERROR:
-            errors.append(entry.getMessage())
-        return False
-
-    tifffile.logger().addFilter(record)
-    try:
-        yield
-    finally:
-        tifffile.logger().removeFilter(record)
-    if errors:
-        raise ValueError(errors[0])
-
-
-@contextmanager
-def _open(path: Path) -> Iterator[Any]:
-    # Pillow's own pixel limit would overrule --max-pixels.
-    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        with path.open("rb") as file, Image.open(file, formats=_PILLOW_FORMATS) as image:
-            yield image
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
-
-
-def _read_with_pillow(path: Path, max_pixels: int) -> Raster:
-    with _open(path) as image:
-        # The further frames of other formats are previews or animation.
-        if image.format == "TIFF" and image.n_frames > 1:
-            return _read_pages(image, max_pixels)
-        _check_header(image.size[::-1], max_pixels)
-        if image.format == "PNG" and image.tile[0][3] in ("RGB;16B", "RGBA;16B", "LA;16B"):
-            return _read_deep_png(path, image.tile[0][3])
-        return _decode(image)
-
-
-def _read_pages(image: Any, max_pixels: int) -> Raster:
-    sizes = {page.size for page in ImageSequence.Iterator(image)}
-    if len(sizes) > 1:
-        raise _Refused("its pages differ in size, so they are not a volume")
-    _check_header((image.n_frames, *image.size[::-1]), max_pixels)
-    pages = [_decode(page) for page in ImageSequence.Iterator(image)]
-    alphas = [np.ones(p.shape, np.float32) if p.alpha is None else p.alpha for p in pages]
-    indices = [page.indices for page in pages if page.indices is not None]
-    return Raster(
-        np.stack([page.pixels for page in pages]),
-        np.stack(alphas) if any(page.alpha is not None for page in pages) else None,
-        np.stack(indices) if len(indices) == len(pages) else None,
-    )
-
-
-def _decode(image: Image.Image) -> Raster:
-    image = ImageOps.exif_transpose(image)
-    if image.mode == "P":
-        return _split_alpha(np.asarray(image.convert("RGBA")), np.asarray(image))
-    if image.mode.startswith(("I", "F")):
-        return Raster(np.asarray(image)[..., None])
-    mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
-    if image.has_transparency_data:
-        return _split_alpha(np.asarray(image.convert(mode + "A")))
-    return Raster(np.atleast_3d(np.asarray(image.convert(mode))))
-
-
-def _read_deep_png(path: Path, layout: str) -> Raster:
-    """Read 16-bit channels, of which Pillow keeps only the high byte."""
-
-    def unpack(rawmode: str) -> NDArray[np.uint16]:
-        with _open(path) as image:
-            tile = image.tile[0]
-            fields = (*tile[:3], rawmode)
-            image.tile = [tile._make(fields) if hasattr(tile, "_make") else fields]
-            return np.asarray(ImageOps.exif_transpose(image)).astype(np.uint16)
-
-    if layout == "LA;16B":
-        four_bytes = unpack("RGBA")
-        high, low = four_bytes[..., ::2], four_bytes[..., 1::2]
+    Examples
+    --------
+    >>> import numpy as np, tifffile
+    >>> from skmnp.io import read_image
+    >>> size = {"resolution": (2, 2), "metadata": {"axes": "ZYX", "spacing": 3, "unit": "um"}}
+    >>> tifffile.imwrite("stack.tif", np.zeros((5, 20, 30), np.uint16), imagej=True, **size)
+    >>> read_image("stack.tif")
+    Image(shape=(5, 20, 30), dtype=uint16, spacing=(3.0, 0.5, 0.5))
+    """
+    path = Path(path)
+    if path.is_dir():
+        if not (files := dicom_files(path)):
+            raise Refusal(_why_no_series(path))
+        read = partial(read_series, files)
+    elif (kind := identify(path)) is None:
+        raise Refusal("not an image in a known format, or its header is damaged")
+    elif kind.read is None:
+        raise Refusal(kind.refusal)
     else:
-        # Read as little-endian, the byte that Pillow keeps is the low one.
-        high, low = unpack(layout), unpack(layout.replace("16B", "16L"))
-    pixels = high * np.uint16(256) + low
-    return Raster(pixels) if layout == "RGB;16B" else _split_alpha(pixels)
+        read = partial(kind.read, path)
+    with explain_damage():
+        image = read(Request(max_pixels, channel_axis, series, ignore_geometry))
+    if ignore_geometry:
+        image = replace(image, geometry=Geometry())
+    return image if channel_axis is None else image.with_channel_axis(channel_axis)
+
+
+def _why_no_series(folder: Path) -> str:
+    if folder.suffix.lower() == ".zarr":
+        return "Zarr is segmented in blocks, not read whole; open it with zarr or Dask"
+    return "it is a folder, and holds no DICOM series"
+
+
+def read_mask(
+    source: FilePath | Image,
+    like: Image | None = None,
+    *,
+    left_out: float = 0,
+    max_pixels: int = MAX_PIXELS,
+) -> Mask:
+    """Read the pixels to use, as `fit` takes them.
+
+    A pixel is left out where the stored value or palette index is 0 or NaN, or where the file is
+    transparent or has no data. The colour that a value is shown in does not matter.
+
+    Parameters
+    ----------
+    source : path or Image
+        The mask.
+    like : Image, optional
+        The image that it belongs to. The mask is aligned with it, and leaves out what it does.
+    left_out : float, default=0
+        The value that leaves a pixel out.
+    max_pixels : int, default=50_000_000
+        As in `read_image`.
+
+    Returns
+    -------
+    boolean ndarray of shape ([planes,] rows, columns)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skmnp.io import read_mask
+    >>> np.save("mask.npy", [[0, 2, np.nan, 1]])
+    >>> read_mask("mask.npy")
+    array([[False,  True, False,  True]])
+    """
+    layer = read_layer(source, like, max_pixels)
+    values = layer.channels if layer.stored is None else layer.stored[..., None]
+    if layer.lossy and values.dtype == np.uint8:
+        # Compression has spread black and white over the levels near them.
+        values = np.where(values > values.max() // 2, 255, 0)
+    kept = (values != left_out).any(axis=-1) & ~np.isnan(values).any(axis=-1)
+    if layer.mask is not None:
+        # A shape in black on a transparent layer is a mask by its opacity alone.
+        is_black_shape = layer.stored is None and not kept[layer.mask].any()
+        kept = layer.mask if is_black_shape else kept & layer.mask
+    if like is None:
+        return np.asarray(kept)
+    kept = align(Image(kept, geometry=layer.geometry), like).pixels
+    return kept if like.mask is None else kept & like.mask
+
+
+def read_layer(source: FilePath | Image, like: Image | None, max_pixels: int) -> Image:
+    """Return strokes or a mask, with its channels as planes if only that fits the image."""
+    layer = source if isinstance(source, Image) else read_image(source, max_pixels=max_pixels)
+    if like is None or layer.grid_shape == like.grid_shape:
+        return layer
+    as_volume = layer.with_channel_axis("none")
+    return as_volume if as_volume.grid_shape == like.grid_shape else layer

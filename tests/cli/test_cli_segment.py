@@ -12,7 +12,7 @@ from PIL import Image
 
 from skmnp import MNPSegmenter
 from skmnp.cli import main
-from skmnp.io._write import atomically
+from skmnp.io._atomic import atomically
 
 OBJECT = np.zeros((30, 40), bool)
 OBJECT[6:20, 10:26] = True
