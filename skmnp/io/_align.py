@@ -103,7 +103,7 @@ def _whole_steps(mapping: NDArray[Any], shape: Ints) -> Ints | None:
     corners = np.array([(*corner, 1) for corner in itertools.product(*((0, n - 1) for n in shape))])
     is_permutation = np.array_equal(steps[:, :3] @ steps[:, :3].T, np.eye(3))
     if is_permutation and np.abs((mapping[:3] - steps) @ corners.T).max() <= _SAME_VOXEL:
-        return steps.astype(int)
+        return np.asarray(steps, np.intp)
     return None
 
 

@@ -173,7 +173,7 @@ def opacity(alpha: NDArray[Any], opaque: float | None = None) -> NDArray[np.floa
         opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "iu" else 1
     if (alpha >= opaque).all():
         return None
-    return np.nan_to_num(alpha / np.float32(opaque)).clip(0, 1).astype(np.float32)
+    return np.asarray(np.nan_to_num(alpha / np.float32(opaque)).clip(0, 1), np.float32)
 
 
 def map_arrays(image: Image, move: Callable[[NDArray[Any]], NDArray[Any]]) -> Image:
