@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from skmnp._matrices import as_dense
 from skmnp._typing import Floats, Mask
 from skmnp._validation import check_memory
 from skmnp.functions._base import SubmodularFunction
-from skmnp.functions._logdet_kernel import LogDetOracle
+from skmnp.functions._logdet_kernel import LogDetOracle, symmetrize
 from skmnp.functions._oracle import Oracle, SumOracle
 
 # How much K[i, j] and K[j, i] may differ, relative to sqrt(K[i, i] * K[j, j]): float32 rounding.
@@ -47,7 +48,9 @@ class LogDet(SubmodularFunction):
         return LogDetOracle(self._kernel, coefficient, False)
 
     def _minor(self, inside: Mask, free: Mask) -> LogDet:
-        return LogDet(_conditioned(self._kernel, inside, free))
+        result = copy(self)
+        result.n, result._kernel = int(free.sum()), _conditioned(self._kernel, inside, free)
+        return result
 
     def gain_range(self) -> tuple[Floats, Floats]:
         return _log_variances(self._kernel)
@@ -77,6 +80,8 @@ class GaussianMutualInformation(SubmodularFunction):
         self._inner = self._outer = kernel
 
     def evaluate(self, mask: Mask) -> float:
+        if self._inner is self._outer and mask.sum() in (0, self.n):
+            return 0.0
         inner, outer = _part(self._inner, mask), _part(self._outer, ~mask)
         return (_log_det(inner) + _log_det(outer) - self._log_det_whole) / 2
 
@@ -92,7 +97,8 @@ class GaussianMutualInformation(SubmodularFunction):
         return result
 
     def gain_range(self) -> tuple[Floats, Floats]:
-        inner, outer = _log_variances(self._inner), _log_variances(self._outer)
+        inner = _log_variances(self._inner)
+        outer = inner if self._outer is self._inner else _log_variances(self._outer)
         return (inner[0] - outer[1]) / 2, (inner[1] - outer[0]) / 2
 
 
@@ -103,21 +109,20 @@ def _check_kernel(K: Any) -> tuple[Floats, float]:
         raise ValueError(f"K must be a square matrix, got shape {shape}.")
     # The function and a solver run hold up to five matrices between them.
     check_memory(40 * shape[0] ** 2, f"A log-determinant over {shape[0]:,} elements")
-    kernel = as_dense(K, "K")
-    deviations = np.sqrt(np.abs(kernel.diagonal()))
-    if (np.abs(kernel - kernel.T) > SYMMETRY_TOL * np.outer(deviations, deviations)).any():
+    kernel = np.array(as_dense(K, "K"), order="C")
+    if not symmetrize(kernel, SYMMETRY_TOL):
         raise ValueError("K is not symmetric; a covariance matrix must be.")
-    kernel = (kernel + kernel.T) / 2
-    return kernel, _log_det(kernel)
+    return kernel, _log_det(kernel.copy())
 
 
 def _part(kernel: Floats, mask: Mask) -> Floats:
     return kernel.compress(mask, axis=0).compress(mask, axis=1)
 
 
-def _cholesky(kernel: Floats) -> Floats:
+def _cholesky(scratch: Floats) -> Floats:
+    """Overwrite a symmetric matrix with its lower factor."""
     # The transpose is the same matrix, in the order that LAPACK reads.
-    factor, info = dpotrf(kernel.T, lower=True) if kernel.size else (kernel, 0)
+    factor, info = dpotrf(scratch.T, lower=True, overwrite_a=True) if scratch.size else (scratch, 0)
     if info:
         raise ValueError(
             "K is not positive definite; if it is a kernel matrix, add a small multiple of the "
@@ -126,17 +131,23 @@ def _cholesky(kernel: Floats) -> Floats:
     return np.asarray(factor)
 
 
-def _log_det(kernel: Floats) -> float:
-    return 2 * float(np.log(_cholesky(kernel).diagonal()).sum())
+def _log_det(scratch: Floats) -> float:
+    return 2 * float(np.log(_cholesky(scratch).diagonal()).sum())
 
 
 def _conditioned(kernel: Floats, given: Mask, free: Mask) -> Floats:
     """Return the covariance of the free elements, conditioned on the given ones."""
-    order = np.concatenate([np.flatnonzero(given), np.flatnonzero(free)])
-    factor = _cholesky(kernel[np.ix_(order, order)])[given.sum() :, given.sum() :]
-    return factor @ factor.T
+    rows = kernel.compress(free, axis=0)
+    covariance = rows.compress(free, axis=1)
+    if given.any() and free.any():
+        factor, across = _cholesky(_part(kernel, given)), rows.compress(given, axis=1).T
+        explained = solve_triangular(factor, across, lower=True, check_finite=False)
+        covariance -= explained.T @ explained
+    return covariance
 
 
 def _log_variances(kernel: Floats) -> tuple[Floats, Floats]:
     """Return each element's log variance given all the others, and given none."""
-    return -np.log(np.linalg.inv(kernel).diagonal()), np.log(kernel.diagonal())
+    factor = _cholesky(kernel.copy())
+    inverse = dtrtri(factor, lower=True, overwrite_c=True)[0] if kernel.size else factor
+    return -np.log(np.einsum("ij,ij->j", inverse, inverse)), np.log(kernel.diagonal())

@@ -6,7 +6,7 @@ cdef struct Chain:
     int* members    # the same with each block in the order of memory, which is faster to read
     int* rank       # element -> position
     int* start      # element -> the first position of its block
-    int n_blocks    # the blocks that a pass serves: positions lo[b] to hi[b], the end excluded
+    int n_blocks    # the blocks that a pass serves: positions lo[b] up to hi[b], ascending
     int* lo
     int* hi
     double* gain    # by element: a pass adds to it
@@ -19,6 +19,8 @@ cdef class Oracle:
     cdef readonly bint separable
     # Whether users' code gives the values, which may then differ in a later run.
     cdef readonly bint calls_python
+    # Whether a pass takes far longer than a step of the corral, so that passes are worth saving.
+    cdef readonly bint costly
     cdef double coefficient
 
     cdef int add_gains(self, Chain* chain) except -1 nogil

@@ -5,6 +5,7 @@ from skmnp._typing import Floats, Ints, Mask
 class Oracle:
     separable: bool
     calls_python: bool
+    costly: bool
 
 class ModularOracle(Oracle):
     def __init__(self, weights: Floats, coefficient: float) -> None: ...

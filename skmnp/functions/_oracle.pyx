@@ -50,6 +50,7 @@ cdef class SumOracle(Oracle):
         self.terms = np.array([<size_t><PyObject*>term for term in self.owned], dtype=np.uintp)
         self.separable = all([term.separable for term in self.owned])
         self.calls_python = any([term.calls_python for term in self.owned])
+        self.costly = any([term.costly for term in self.owned])
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
         cdef int t
@@ -75,7 +76,8 @@ cdef class PythonOracle(Oracle):
     cdef object block_gains
 
     def __init__(self, block_gains, double coefficient):
-        self.block_gains, self.coefficient, self.calls_python = block_gains, coefficient, True
+        self.block_gains, self.coefficient = block_gains, coefficient
+        self.calls_python = self.costly = True
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
         with gil:
