@@ -82,13 +82,15 @@ cdef class LogDetOracle(Oracle):
         cdef double* column
         cdef int* rows = &self.rows[0]
         cdef bint is_kept = self.row[self.element(chain, lo)] >= 0
+        cdef const double* matrix = &self.kernel[0, 0]
+        if is_kept:
+            matrix = &self.conditioned[0, 0]
         self.side = m
         for c in range(m):
             self.elements[c] = self.element(chain, lo + c)
             rows[c] = self.row[self.elements[c]] if is_kept else self.elements[c]
         for c in range(m):
-            source = &self.conditioned[rows[c], 0] if is_kept else &self.kernel[rows[c], 0]
-            column = &self.factor[c * m]
+            source, column = matrix + rows[c] * self.kernel.shape[1], &self.factor[c * m]
             for r in range(c, m):
                 column[r] = source[rows[r]]
 

@@ -14,7 +14,7 @@ from reference import FAMILIES, assert_solves, grid_energy, modular, random_ener
 from sklearn.exceptions import ConvergenceWarning
 
 from skmnp import NotSubmodularError, min_norm_point, minimize
-from skmnp.functions import Concave, Coverage, Cut, Modular, SetFunction
+from skmnp.functions import Concave, Cut, LogDet, Modular, SetFunction
 
 both_goals = pytest.mark.parametrize("solve", [minimize, min_norm_point])
 
@@ -157,7 +157,9 @@ def test_auto_uses_flow_only_for_large_graph_energies():
     large = grid_energy(100)
     assert minimize(grid_energy(10)).solver == "wolfe"
     assert minimize(large).solver == "flow"
-    assert minimize(Modular(np.ones(large.n)) + Coverage(np.ones((1, large.n)))).solver == "wolfe"
+    assert (
+        minimize(Modular(np.ones(large.n)) + LogDet([[2.0]]).embed([0], large.n)).solver == "wolfe"
+    )
 
 
 def test_numbers_too_far_apart_for_wolfe_are_flagged_and_go_to_flow():
@@ -206,7 +208,7 @@ def test_an_oracles_own_exception_arrives_unchanged():
     ("options", "error", "message"),
     [
         ({"F": len}, TypeError, "SetFunction"),
-        ({"F": Coverage([[1]]), "solver": "flow"}, ValueError, "cannot serve Coverage"),
+        ({"F": LogDet([[1]]), "solver": "flow"}, ValueError, "cannot serve LogDet"),
         ({"F": 1e300 * Modular([1e300])}, ValueError, "overflow"),
         ({"F": Modular([-1e308, -1e308]), "solver": "flow"}, ValueError, "overflow"),
         ({"F": Modular([-1e308, -1e308]), "solver": "wolfe"}, ValueError, "overflow"),

@@ -11,6 +11,16 @@ from skmnp.solvers.wolfe._tolerances cimport ROUNDING
 from skmnp.solvers.wolfe._vectors cimport largest
 
 
+cdef inline void add(double* total, double* lost, double term) noexcept nogil:
+    """Add a term to a sum, and what the sum's rounding drops to `lost`."""
+    cdef double before = total[0]
+    total[0] += term
+    if fabs(before) > fabs(term):
+        lost[0] += (before - total[0]) + term
+    else:
+        lost[0] += (term - total[0]) + before
+
+
 cdef class Blocks:
     def __init__(self, Oracle oracle, const int[::1] order, bint recompute, bint keep_orders):
         cdef int p, n = order.shape[0]
@@ -27,6 +37,8 @@ cdef class Blocks:
         self.chain.members, self.buckets = self.members, <int*>self.allocate("i")
         self.counts, self.parent = <int*>self.allocate("i"), <int*>self.allocate("i")
         self.slack, self.signs = <double*>self.allocate("d"), <signed char*>self.allocate("b")
+        self.fit, self.base = <double*>self.allocate("d"), <double*>self.allocate("d")
+        self.parent_slot = <int*>self.allocate("i")
         self.cut_after = <unsigned char*>self.allocate("B")
         self.best = <unsigned char*>self.allocate("B")
         # An open block has two elements or more.
@@ -51,9 +63,27 @@ cdef class Blocks:
         self.arrays.append(memory)
         return &memory[0]
 
-    cdef double noise(self, Block* block) noexcept nogil:
-        """Return the rounding error of a sum over the block."""
-        return ROUNDING * (block.size + self.floor)
+    cdef copy_of(self, const void* array, dtype):
+        cdef Py_ssize_t n_bytes = self.chain.n * np.dtype(dtype).itemsize
+        return np.array(<unsigned char[:n_bytes + 1]><unsigned char*>array)[:n_bytes].view(dtype)
+
+    cdef bint keeps_atoms(self) noexcept nogil:
+        """Whether a new block takes over its parent's atoms one by one, and not just their mean."""
+        return self.oracle.costly and not (self.recompute or self.keep_orders)
+
+    cdef double margin(self, Block* block) noexcept nogil:
+        """Return what a proof leaves for rounding: four times the error of a sum over the block."""
+        return 4 * ROUNDING * (block.size + self.floor)
+
+    cdef double negative_part(self, Block* block) noexcept nogil:
+        cdef int slot
+        cdef double total = 0
+        for slot in range(block.lo, block.hi):
+            total += min(self.x[slot] + block.mean, 0)
+        return total
+
+    cdef double settled_bound(self) noexcept nogil:
+        return self.settled_value + self.settled_rest - self.settled_error - ROUNDING * self.floor
 
     cdef void sort_block(self, Block* block) noexcept nogil:
         """Put the block's elements in the order of x, ready for a greedy pass."""
@@ -99,6 +129,20 @@ cdef class Blocks:
         block.spread = max(block.spread, largest(m, self.vertex + block.lo))
         return 0
 
+    cdef void read_prefixes(self, Block* block) noexcept nogil:
+        """Keep the pass's best prefix, unless the block has had a better one."""
+        cdef int p, end = block.lo
+        cdef double value = 0, upper = 0
+        for p in range(block.lo, block.hi):
+            value += self.vertex[self.ranked[p].item] + block.mean
+            if value < upper:
+                upper, end = value, p + 1
+        block.best_end = end if upper <= block.upper + self.margin(block) else block.lo
+        if upper < block.upper:
+            block.upper = upper
+            for p in range(block.lo, block.hi):
+                self.best[self.chain.order[p]] = p < end
+
     cdef int step(self, Block* block) except -1 nogil:
         return major_cycle(block.corral, self.vertex + block.lo, self.chain.order + block.lo)
 
@@ -109,25 +153,28 @@ cdef class Blocks:
             i = self.chain.order[p]
             self.signs[i], self.best[i] = sign, sign < 0
             if sign < 0:
-                self.settled_value += self.chain.gain[i]
+                add(&self.settled_value, &self.settled_rest, self.chain.gain[i])
+                self.settled_error += ROUNDING * self.chain.size[i]
 
     cdef void settle_level(self, int lo, int hi, double error) noexcept nogil:
         """Decide positions on which the norm point is constant."""
         cdef int p
-        cdef double value = 0, size = self.floor, lost = 0, gain, larger
+        cdef double value = 0, size = self.floor, lost = 0
         for p in range(lo, hi):
-            # Compensated summation, since a tie is a sum that cancels.
-            gain = self.chain.gain[self.chain.order[p]]
-            larger = value + gain
-            lost += (value - larger) + gain if fabs(value) > fabs(gain) else (gain - larger) + value
-            value = larger
+            add(&value, &lost, self.chain.gain[self.chain.order[p]])
             size += self.chain.size[self.chain.order[p]]
-        value = 0 if fabs(value + lost) <= ROUNDING * size else (value + lost) / (hi - lo)
+        value += lost
+        # A tie is a sum that cancels, and all that it can hide may fall to one element.
+        cdef bint is_tie = fabs(value) <= ROUNDING * size
+        error = max(error, ROUNDING * size / (1 if is_tie else hi - lo))
+        value /= hi - lo
         for p in range(lo, hi):
-            self.point[self.chain.order[p]] = value
-            self.error[self.chain.order[p]] = max(error, ROUNDING * size / (hi - lo))
+            self.point[self.chain.order[p]], self.error[self.chain.order[p]] = value, error
+        if is_tie or fabs(value) <= error:
+            self.settled_error += (hi - lo) * error
         self.settled_norm += (hi - lo) * (value / self.reference) ** 2
-        self.settle(lo, hi, (value > 0) - (value < 0))
+        self.settled_distance += (hi - lo) * (error / self.reference) ** 2
+        self.settle(lo, hi, 0 if is_tie else 1 if value > 0 else -1)
 
     cdef int record(self, Block* block) except -1 nogil:
         """Note the orders and weights behind the block's x."""

@@ -99,6 +99,18 @@ cdef int major_cycle(Corral* self, const double* vertex, const int* tag) except 
     return added
 
 
+cdef int adopt(Corral* self, const double* vertex, double weight) except -1 nogil:
+    """Add an unnamed atom with a weight, if it fits and is independent. `update_x` must follow."""
+    if self.matrix.k == self.most:
+        return False
+    if self.matrix.k == self.matrix.capacity:
+        make_room(self)
+    if not set_candidate(self, vertex, self.tags):
+        return False
+    measure(self)
+    return admit(self, weight)
+
+
 cdef bint set_candidate(Corral* self, const double* vertex, const int* tag) noexcept nogil:
     cdef int i, one = 1, k = self.matrix.k
     cdef double* candidate = atom(self, k)

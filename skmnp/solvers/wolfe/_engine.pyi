@@ -1,14 +1,17 @@
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions._oracle import Oracle
+from skmnp.solvers.wolfe._best_seen import BestSeen
 
 class Engine:
+    oracle: Oracle
     n_passes: int
-    n_stuck: int
-    n_open: int
+    is_started: bool
+    is_over: bool
+    is_finished: bool
     size: float
-    calls_python: bool
-    undivided_base: Floats
-    certificate: list[tuple[int, Ints, Floats]]
+    seen: BestSeen
+    first_gains: Floats
+    guess: Mask | None
     def __init__(
         self,
         oracle: Oracle,
@@ -22,7 +25,12 @@ class Engine:
         recompute: bool,
         keep_orders: bool,
         n_bytes: float,
+        guess_from: int,
     ) -> None: ...
     def run(self, n_passes: int, work: float, tol: float, offset: float) -> bool: ...
-    def snapshot(self) -> tuple[Floats, Floats, Ints, Mask, float]: ...
-    def record_open_blocks(self) -> None: ...
+    def settled(self) -> tuple[Floats, Floats, Ints]: ...
+    def latest_set(self) -> Mask: ...
+    def lower_bound(self) -> float: ...
+    def estimate(self) -> tuple[Floats, float]: ...
+    def undivided_base(self) -> Floats: ...
+    def mixtures(self) -> list[tuple[int, Ints, Floats]]: ...

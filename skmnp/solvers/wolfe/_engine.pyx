@@ -7,46 +7,76 @@ import numpy as np
 from skmnp._exceptions import NotSubmodularError
 
 from skmnp.functions._oracle cimport Oracle
+from skmnp.solvers.wolfe._best_seen cimport BestSeen
 from skmnp.solvers.wolfe._blocks cimport Block, Blocks
 from skmnp.solvers.wolfe._corral cimport free_corral, restart
 from skmnp.solvers.wolfe._division cimport open_block, open_components
-from skmnp.solvers.wolfe._levels cimport bound_distance, try_to_settle
-from skmnp.solvers.wolfe._screening cimport has_one_sign, try_to_divide
+from skmnp.solvers.wolfe._levels cimport bound_distance, is_lost_in_noise, try_to_settle
+from skmnp.solvers.wolfe._screening cimport has_one_sign, try_to_divide, try_to_guess
 from skmnp.solvers.wolfe._tolerances cimport VIOLATION_TOL
 
 
 cdef enum:
-    # A block that fails to move this often in a row is given up.
+    # After so many steps in a row that fail to move x, a block gets a new corral, and is given up.
+    STALLS_TO_RESTART = 2
     MAX_STALLS = 4
 
 
 cdef class Engine(Blocks):
-    """Works on the positions from `lo` to `hi`; those before are chosen, those after left out."""
+    """Works on the positions from `lo` to `hi`; those before are chosen, those after left out.
+
+    From pass `guess_from` on, it may cut the problem at its best set without a proof. Then
+    `guess` is that set, and the signs are those of the restriction and the contraction.
+    """
 
     cdef Block root
-    cdef readonly long long n_passes, n_stuck
+    cdef long long guess_from
+    cdef readonly bint is_started
+    cdef int n_stuck
+    cdef readonly long long n_passes
+    cdef readonly BestSeen seen
+    cdef readonly object first_gains
 
     def __init__(
         self, Oracle oracle, order, int lo, int hi, *, base, bint signs_only, bint split,
-        bint recompute, bint keep_orders, double n_bytes,
+        bint recompute, bint keep_orders, double n_bytes, long long guess_from,
     ):
+        cdef int p, i
+        cdef const double[::1] first_base = np.full(len(order), np.inf) if base is None else base
         super().__init__(oracle, order, recompute, keep_orders)
-        self.split, self.signs_only = split, signs_only
+        self.split, self.signs_only, self.guess_from = split, signs_only, guess_from
         self.root.lo, self.root.hi, self.root.n_bytes = lo, hi, n_bytes
-        self.base = <double*>self.allocate("d")
-        for i in range(self.chain.n):
-            self.base[i] = INFINITY
-        self.settle(0, lo, -1)
-        self.settle(hi, self.chain.n, 1)
-        if lo < hi:
-            self.start(base)
-
-    cdef int start(self, const double[::1] base) except -1:
-        cdef int p, i, lo = self.root.lo, hi = self.root.hi
         for p in range(self.chain.n):
             i = self.chain.order[p]
             self.chain.start[i] = 0 if p < lo else lo if p < hi else hi
-            self.members[p], self.inherited[i] = i, INFINITY
+            self.members[p], self.inherited[i], self.base[i] = i, first_base[i], INFINITY
+        self.settle(0, lo, -1)
+        self.settle(hi, self.chain.n, 1)
+        self.is_started, self.reference, self.seen = lo == hi, 1, BestSeen(self.chain.n)
+        self.first_gains = np.empty(0)
+
+    def run(self, long long n_passes, double work, double tol, double offset):
+        """Make passes until `n_passes` or about `work` operations are spent, or `tol` is met.
+
+        Return whether `tol` is met. `offset` is the value of the elements that start as chosen.
+        If the oracle raises, the state is that of the last whole pass, and the run is over.
+        """
+        cdef bint met = False
+        if not self.is_started:
+            self.start()
+            n_passes -= 1
+        with nogil:
+            while self.n_current and n_passes > 0 and work > 0 and not met:
+                work -= self.advance_all()
+                # A pass that is cut short spoils the last vertex, so a costly one is read now.
+                if not self.signs_only and (tol > 0 or self.oracle.costly):
+                    self.bound_distances()
+                n_passes -= 1
+                met = tol > 0 and not self.guess_end and self.is_within(tol, offset)
+        return met
+
+    cdef int start(self) except -1:
+        cdef int lo = self.root.lo, hi = self.root.hi
         self.chain.n_blocks, self.chain.lo[0], self.chain.hi[0] = 1, lo, hi
         with nogil:
             if hi - lo < self.chain.n:
@@ -54,29 +84,17 @@ cdef class Engine(Blocks):
             self.greedy_pass()
             self.read_vertex(&self.root)
         self.reference = max(self.root.spread, fabs(self.root.mean)) or 1
-        if base is not None:
-            for i in range(self.chain.n):
-                self.inherited[i] = base[i]
+        self.first_gains = np.add(<double[:hi - lo]>(self.vertex + lo), self.root.mean)
         with nogil:
             if self.split:
-                open_components(self, &self.root, lo, hi, self.root.n_bytes / (hi - lo))
+                open_components(self, &self.root, lo, hi, self.root.n_bytes / (hi - lo), NULL)
             else:
-                open_block(self, &self.root, lo, hi, self.root.n_bytes / (hi - lo))
+                open_block(self, &self.root, lo, hi, self.root.n_bytes / (hi - lo), NULL)
             self.turn()
+            if not self.signs_only and self.oracle.costly:
+                self.bound_distances()
+        self.is_started = True
         return 0
-
-    def run(self, long long n_passes, double work, double tol, double offset):
-        """Make passes until `n_passes` or about `work` operations are spent, or `tol` is met.
-
-        Return whether `tol` is met. `offset` is the value of the elements that start as chosen.
-        """
-        cdef bint met = False
-        with nogil:
-            while self.n_current and n_passes > 0 and work > 0 and not met:
-                work -= self.advance_all(tol > 0)
-                n_passes -= 1
-                met = tol > 0 and self.is_within(tol, offset)
-        return met
 
     cdef int greedy_pass(self) except -1 nogil:
         self.chain.floor = 0
@@ -88,11 +106,15 @@ cdef class Engine(Blocks):
     cdef void turn(self) noexcept nogil:
         self.current, self.upcoming = self.upcoming, self.current
         self.n_current, self.n_upcoming = self.n_upcoming, 0
+        if not self.guess_end:
+            self.seen.note_set(self)
+        if not self.signs_only:
+            self.seen.note_point(self)
 
-    cdef double advance_all(self, bint measure) except -1 nogil:
+    cdef double advance_all(self) except -1 nogil:
         """Make one pass, and return a rough count of its operations."""
         cdef int b, k
-        cdef double work = 0
+        cdef double work = 0, bound = self.settled_bound()
         cdef Block* block
         for b in range(self.n_current):
             block = &self.current[b]
@@ -106,8 +128,7 @@ cdef class Engine(Blocks):
         for b in range(self.n_current):
             block = &self.current[b]
             self.survey(block)
-            if measure and not self.signs_only:
-                bound_distance(self, block)
+            bound += block.bound
             if self.advance(block):
                 self.upcoming[self.n_upcoming] = block[0]
                 self.n_upcoming += 1
@@ -115,27 +136,21 @@ cdef class Engine(Blocks):
             else:
                 free_corral(block.corral)
             block.corral = NULL
+        self.seen.bound = max(self.seen.bound, bound)
         self.turn()
         return work if self.n_stuck < self.n_current else INFINITY
 
     cdef int survey(self, Block* block) except -1 nogil:
         """Read the pass: the slack of each prefix, the best of them, and the bound from x."""
-        cdef int p, end = block.lo
-        cdef double before = block.mean, slack = 0, lowest = 0, value = 0, upper = 0, lower = 0
-        cdef double mismatch
+        cdef int p
+        cdef double before = block.mean, slack = 0, lowest = 0, lower = 0, mismatch
         self.read_vertex(block)
+        self.read_prefixes(block)
         for p in range(block.lo, block.hi):
             slack += self.vertex[self.ranked[p].item] - self.ranked[p].key
             self.slack[p], lowest = slack, min(lowest, slack)
-            value += self.vertex[self.ranked[p].item] + block.mean
-            if value < upper:
-                upper, end = value, p + 1
             lower += min(self.ranked[p].key + block.mean, 0)
-        if upper < block.upper:
-            block.upper = upper
-            for p in range(block.lo, block.hi):
-                self.best[self.chain.order[p]] = p < end
-        block.lower = lower
+        block.lower, block.bound = lower, max(block.bound, lower - self.margin(block))
         mismatch = fabs(block.mean - before) * (block.hi - block.lo)
         lowest = min(lowest, block.upper - lower, -mismatch)
         if lowest < -VIOLATION_TOL * (block.size + self.floor):
@@ -151,17 +166,24 @@ cdef class Engine(Blocks):
         """Finish, divide or improve a block. Return whether it goes on as it is."""
         if self.signs_only and has_one_sign(self, block):
             return self.close(block)
-        if self.split and try_to_divide(self, block):
+        if is_lost_in_noise(self, block):
+            block.stalls = MAX_STALLS
+        # Where one corral has failed, levels that are far apart drown each other's gaps.
+        if (self.split or block.stalls > STALLS_TO_RESTART) and try_to_divide(self, block):
             return False
         if try_to_settle(self, block):
             return self.close(block)
         if block.stalls >= MAX_STALLS:
             return True
-        # The first stall has only refined the weights; a second calls for a new corral.
-        if block.stalls == 2:
+        if self.may_guess() and try_to_guess(self, block):
+            return False
+        if block.stalls == STALLS_TO_RESTART:
             restart(block.corral)
         block.stalls = 0 if self.step(block) else block.stalls + 1
         return True
+
+    cdef bint may_guess(self) noexcept nogil:
+        return 0 < self.guess_from <= self.n_passes and self.n_current == 1 and not self.guess_end
 
     cdef int close(self, Block* block) except -1 nogil:
         self.keep_undivided_base(block)
@@ -169,30 +191,28 @@ cdef class Engine(Blocks):
             self.record(block)
         return False
 
-    cdef bint is_within(self, double tol, double offset) noexcept nogil:
-        cdef int b, slot
-        cdef double upper = offset + self.settled_value, gap = 0
-        cdef double norm = self.settled_norm, distance = 0
-        cdef Block* block
+    cdef void bound_distances(self) noexcept nogil:
+        cdef int b
         for b in range(self.n_current):
-            block = &self.current[b]
-            upper, gap = upper + block.upper, gap + block.upper - block.lower
-            distance += block.distance
-            for slot in range(block.lo, block.lo if self.signs_only else block.hi):
-                norm += ((self.x[slot] + block.mean) / self.reference) ** 2
+            bound_distance(self, &self.current[b])
+
+    cdef bint is_within(self, double tol, double offset) noexcept nogil:
+        cdef int b
+        cdef double distance = self.settled_distance
         if self.signs_only:
-            return gap < INFINITY and gap <= tol * fabs(upper)
-        return sqrt(distance) <= tol * sqrt(norm)
+            return self.seen.value - self.seen.bound <= tol * fabs(offset + self.seen.value)
+        for b in range(self.n_current):
+            distance += self.current[b].distance
+        return distance <= tol * tol * self.seen.norm
 
     @property
-    def n_open(self):
-        """The number of blocks that are not finished."""
-        return self.n_current
+    def is_over(self):
+        """Whether each block is finished or given up."""
+        return self.is_started and self.n_stuck >= self.n_current
 
     @property
-    def calls_python(self):
-        """Whether users' code gives some of the gains."""
-        return self.oracle.calls_python
+    def is_finished(self):
+        return self.is_started and self.n_current == 0
 
     @property
     def size(self):
@@ -200,33 +220,55 @@ cdef class Engine(Blocks):
         return self.root.size + self.floor
 
     @property
-    def undivided_base(self):
-        """For warm starts: x from just before each element's first block ended, or infinity."""
-        return np.array(<double[:self.chain.n + 1]>self.base)[:self.chain.n]
+    def guess(self):
+        """The mask of the set at which the problem was cut without a proof, or None."""
+        return self.copy_of(self.chain.rank, "i") < self.guess_end if self.guess_end else None
 
-    def snapshot(self):
-        """Return (x, error, signs, best set, lower bound)."""
-        cdef int b, slot, i, n = self.chain.n
-        cdef double bound = self.settled_value, lower
+    def undivided_base(self):
+        """Return a base for warm starts: x from just before each element's first block ended."""
+        cdef int b
+        for b in range(self.n_current):
+            self.keep_undivided_base(&self.current[b])
+        base = self.copy_of(self.base, "d")
+        return np.where(np.isfinite(base), base, self.copy_of(self.point, "d"))
+
+    def settled(self):
+        """Return each element's level, its error and its sign. Signs are 0 while they are open."""
+        levels, errors = self.copy_of(self.point, "d"), self.copy_of(self.error, "d")
+        return levels, errors, self.copy_of(self.signs, "b")
+
+    def latest_set(self):
+        """Return the union of the blocks' best sets."""
+        return self.copy_of(self.best, "?")
+
+    def lower_bound(self):
+        """Return the best bound so far, less its rounding and without the first chosen elements."""
+        cdef int b
+        cdef double bound = self.settled_bound()
         cdef Block* block
         for b in range(self.n_current):
-            block, lower = &self.current[b], 0
-            for slot in range(block.lo, block.hi):
-                i = self.members[slot]
-                self.point[i] = self.x[slot] + block.mean
-                lower += min(self.point[i], 0)
-            # The latest x has the smaller norm, but not always the better bound.
-            bound += max(lower, block.lower) if block.upper < INFINITY else lower
-        return (
-            np.array(<double[:n + 1]>self.point)[:n],
-            np.array(<double[:n + 1]>self.error)[:n],
-            np.array(<signed char[:n + 1]>self.signs)[:n],
-            np.array(<unsigned char[:n + 1]>self.best, dtype=bool)[:n],
-            bound,
-        )
+            block = &self.current[b]
+            bound += max(block.bound, self.negative_part(block) - self.margin(block))
+        return max(bound, self.seen.bound) if self.is_started else -INFINITY
 
-    def record_open_blocks(self):
-        """Complete `certificate` after a run that stopped early."""
+    def estimate(self):
+        """Return the fitted levels, and a bound on the distance of x from the norm point."""
+        cdef int b, slot
+        cdef double distance = self.settled_distance
+        cdef double[::1] levels = self.copy_of(self.point, "d")
+        cdef Block* block
+        if not self.oracle.costly:
+            self.bound_distances()
+        for b in range(self.n_current):
+            block = &self.current[b]
+            distance += block.distance
+            for slot in range(block.lo, block.hi):
+                levels[self.members[slot]] = self.fit[slot] + block.mean
+        return np.asarray(levels), self.reference * sqrt(distance)
+
+    def mixtures(self):
+        """Return each block's position, orders and weights. Call it once, after the run."""
         cdef int b
         for b in range(self.n_current):
             self.record(&self.current[b])
+        return self.certificate

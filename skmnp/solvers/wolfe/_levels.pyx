@@ -1,6 +1,6 @@
 """The levels of the norm point: their fit to a vertex, and when a block has reached them."""
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from skmnp.solvers.wolfe._blocks cimport Block, Blocks
 from skmnp.solvers.wolfe._tolerances cimport LEVEL_TOL, ROUNDING, STALL_TOL
@@ -9,6 +9,25 @@ from skmnp.solvers.wolfe._tolerances cimport LEVEL_TOL, ROUNDING, STALL_TOL
 cdef enum:
     # So many passes, and one more for each element, without getting nearer count as a stall.
     MAX_IDLE = 100
+
+
+cdef inline bint is_idle(Block* block) noexcept nogil:
+    return block.idle > MAX_IDLE + block.hi - block.lo
+
+
+cdef bint is_lost_in_noise(Blocks blocks, Block* block) noexcept nogil:
+    """Return whether x has long come no nearer, and rounding alone could explain Wolfe's gap.
+
+    Such a gap keeps admitting vertices, so the steps never stall by themselves.
+    """
+    cdef int p
+    cdef double slack = 0, width = blocks.ranked[block.hi - 1].key - blocks.ranked[block.lo].key
+    if not is_idle(block) or width == 0:
+        return False
+    # x'(x - q) is the width of x times this mean of the slacks.
+    for p in range(block.lo, block.hi - 1):
+        slack += blocks.slack[p] * ((blocks.ranked[p + 1].key - blocks.ranked[p].key) / width)
+    return slack <= blocks.margin(block)
 
 
 cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
@@ -21,7 +40,7 @@ cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
     block.idle += 1
     if distance < block.nearest / 2:
         block.nearest, block.idle = distance, 0
-    if block.stalls > 2 or block.idle > MAX_IDLE + block.hi - block.lo:
+    if block.stalls > 2 or is_idle(block):
         tolerance = STALL_TOL
     elif block.stalls:
         tolerance = sqrt(tolerance * STALL_TOL)
@@ -70,13 +89,28 @@ cdef void settle_levels(Blocks blocks, Block* block, double error) noexcept nogi
 
 
 cdef void bound_distance(Blocks blocks, Block* block) noexcept nogil:
-    """Use |x - x*|^2 <= |x|^2 - |x*|^2, which stays true as x improves."""
-    cdef int p, level, first = block.lo
-    cdef double distance = 0, value, entry
+    """Keep the longest fit f so far, and use ``|x - x*|^2 <= |x|^2 - |f|^2``."""
+    cdef int p, level, slot, first = block.lo
+    cdef double* latest = blocks.masses
+    cdef double length = 0, distance, unit = 1 / blocks.reference
     for level in range(fit_levels(blocks, block)):
-        value = blocks.spare[level].key / blocks.reference
         for p in range(first, blocks.spare[level].item):
-            entry = blocks.ranked[p].key / blocks.reference
-            distance += (entry - value) * (entry + value)
+            latest[blocks.ranked[p].item] = blocks.spare[level].key
         first = blocks.spare[level].item
-    block.distance = min(block.distance, max(distance, 0))
+    if block.distance == INFINITY or excess(block, latest, blocks.fit, unit) > 0:
+        for slot in range(block.lo, block.hi):
+            blocks.fit[slot] = latest[slot]
+    for slot in range(block.lo, block.hi):
+        length += (fabs(blocks.x[slot]) + fabs(blocks.fit[slot])) * unit
+    distance = max(excess(block, blocks.x, blocks.fit, unit), 0)
+    # Each entry of x and f is off by the rounding of one gain.
+    block.distance = distance + 2 * length * ROUNDING * (block.peak + blocks.floor) * unit
+
+
+cdef double excess(Block* block, const double* a, const double* b, double unit) noexcept nogil:
+    """Return ``|a|^2 - |b|^2`` over the block's slots, after scaling by `unit`."""
+    cdef int slot
+    cdef double total = 0
+    for slot in range(block.lo, block.hi):
+        total += (a[slot] - b[slot]) * unit * ((a[slot] + b[slot]) * unit)
+    return total

@@ -11,8 +11,8 @@ import numpy as np
 from skmnp._typing import Mask
 from skmnp.functions._protocol import add_edges
 from skmnp.solvers._problem import Outcome, Problem
-from skmnp.solvers.wolfe._engine import Engine
 from skmnp.solvers.wolfe._flips import Flips
+from skmnp.solvers.wolfe._search import Search
 
 # A search costs about one pass, so the next waits until the passes have grown by this factor.
 _PATIENCE = 1.15
@@ -29,14 +29,13 @@ class Polisher:
         self._value = math.inf
         self._best: Mask | None = None
 
-    def is_within(self, engine: Engine, tol: float, offset: float) -> bool:
+    def is_within(self, search: Search, tol: float) -> bool:
         """Search if it is time to, and return whether the best set is within `tol` of the bound."""
-        if not (self._serves and tol > 0 and engine.n_passes >= self._due):
+        if not (self._serves and tol > 0 and search.n_passes >= self._due):
             return False
-        self._due = _PATIENCE * engine.n_passes
-        *_, best, bound = engine.snapshot()
-        self._search_from(best)
-        return self._value - (offset + bound) <= tol * abs(self._value)
+        self._due = _PATIENCE * search.n_passes
+        self._search_from(search.best()[0])
+        return self._value - search.lower_bound() <= tol * abs(self._value)
 
     def finish(self, outcome: Outcome) -> None:
         """Put a better set, if there is one, in an outcome that is not exact."""
