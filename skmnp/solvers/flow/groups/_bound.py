@@ -28,7 +28,6 @@ class LowerBound:
     def __init__(self, problem: Problem, keeps_flow: bool = True) -> None:
         self.problem, self.n, self._keeps_flow = problem, problem.F.n, keeps_flow
         self._unary, self._cut = held_unary(problem), _scaled_arcs(problem)
-        self._cancelled = float((unary_sizes(problem) - np.abs(problem.unary)).sum())
         self._terms = [
             Chords(c, term) if isinstance(term, Curves) else Chains(c, term)
             for c, term in problem.concaves
@@ -81,6 +80,8 @@ class LowerBound:
             term.restart()
         self._start: Floats = sum((term.line for term in self._terms), self._unary)
         self._x, self._residual, self._flow = self._start, self._cut.weights, 0.0
+        sizes = sum((np.abs(term.line) for term in self._terms), unary_sizes(self.problem))
+        self._cancelled = float(np.abs(sizes - np.abs(self._start)).sum())
 
     def _build(self) -> None:
         # Let the old network go before the new one takes its memory.
@@ -119,7 +120,7 @@ class LowerBound:
         # A flow that is kept also keeps the rounding of its earlier rounds.
         self._flow = max(self._flow, paid)
         sizes = sum(group_sizes(t.coefficient, t.term, self._flow).sum() for t in self._terms)
-        return float(slack + FLOW_TOL * self._flow + TIE_TOL * (sizes + abs(self._cancelled)))
+        return float(slack + FLOW_TOL * self._flow + TIE_TOL * (sizes + self._cancelled))
 
 
 def _scaled_arcs(problem: Problem) -> Arcs:

@@ -84,7 +84,7 @@ class Run:
                 return Outcome(best, best.copy(), n_rounds, is_close, lower, base)
         if finished:
             side[nodes] = bound.sides(bound.gap)
-            hidden = settle_ties(problem, side, self.poll)
+            hidden = settle_ties(problem, side, chosen, self.poll)
             if hidden == 0:
                 return Outcome(side < 0, side <= 0, n_rounds, True, None, base)
             if hidden is not None:
@@ -100,7 +100,7 @@ class Run:
             if not self.poll():
                 return Outcome(bound.best, bound.best, 1, False)
         side = bound.sides(bound.gap)
-        finished = finished and settle_ties(bound.problem, side, self.poll) is not None
+        finished = finished and settle_ties(bound.problem, side, bound.best, self.poll) is not None
         return Outcome(side < 0, side <= 0, 1, finished, None, bound.base())
 
 

@@ -10,43 +10,60 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from skmnp._typing import Floats, Ints
+from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Modular
-from skmnp.functions._groups import column_sums
+from skmnp.functions._groups import Curves, column_sums
 from skmnp.solvers._problem import Problem
 from skmnp.solvers.flow.groups._bound import LowerBound
 from skmnp.solvers.flow.groups._minors import graph_within, some_members
-from skmnp.solvers.flow.groups._rounding import TIE_TOL, group_sizes, unary_sizes
+from skmnp.solvers.flow.groups._rounding import TIE_TOL, VALUE_TOL, group_sizes, unary_sizes
 from skmnp.solvers.flow.groups._sorting import Sorting, can_sort
 
-# The most that a tie may hide, relative to the smallest unary in it, or to a typical one. Beyond
-# that, huge numbers have cancelled and rounding decides.
+# The most that a tie may hide, relative to the small numbers beside it. Beyond that, huge numbers
+# have cancelled and rounding decides.
 RESOLUTION = 1e-6
 
 
-def settle_ties(problem: Problem, side: Ints, poll: Callable[[], bool]) -> float | None:
+def settle_ties(
+    problem: Problem, side: Ints, guess: Mask, poll: Callable[[], bool]
+) -> float | None:
     """Narrow the 0s of `side` to the elements that are tied, or return None if `poll` stops it.
 
-    Return 0 if rounding can hide nothing that matters, and otherwise how much it may hide.
+    `guess` is a minimizer up to rounding. Return 0 if rounding hides nothing that matters, and
+    otherwise how much it may hide.
     """
-    typical = problem.typical_unary() or np.inf
     while len(nodes := np.flatnonzero(side == 0)):
         minor = Problem(graph_within(problem, side + 1, nodes))
-        sizes = unary_sizes(minor)
-        nudges = TIE_TOL * _element_sizes(minor, sizes)
-        charged = _sides(Problem(minor.F + Modular(nudges)), poll)
-        rewarded = None if charged is None else _sides(Problem(minor.F - Modular(nudges)), poll)
+        unaries = unary_sizes(minor)
+        sizes = _element_sizes(minor, unaries)
+        nudge = Modular(TIE_TOL * sizes)
+        charged = _sides(Problem(minor.F + nudge), poll)
+        rewarded = None if charged is None else _sides(Problem(minor.F - nudge), poll)
         if charged is None or rewarded is None:
             return None
-        side[nodes] = np.where(charged < 0, -1, rewarded > 0)
-        is_tied = side[nodes] == 0
-        finest = sizes[is_tied & (sizes > 0)].min(initial=typical)
-        if nudges[is_tied].max(initial=0) <= RESOLUTION * finest:
+        side[nodes] = inner = np.where(charged < 0, -1, rewarded > 0)
+        if not (is_tied := inner == 0).any():
+            break
+        values = [minor.F(mask) for mask in (inner < 0, inner <= 0, guess[nodes])]
+        do_tie = max(values[:2]) - min(values) <= 2 * VALUE_TOL * sizes.sum()
+        finest = _finest(problem, minor, unaries[is_tied])
+        if do_tie and TIE_TOL * sizes[is_tied].max() <= RESOLUTION * finest:
             break
         # Otherwise the huge numbers may have left with the elements that were just settled.
         if is_tied.all():
-            return 2 * float(nudges.sum())
+            return 2 * TIE_TOL * float(sizes.sum())
     return 0.0
+
+
+def _finest(problem: Problem, minor: Problem, unaries: Floats) -> float:
+    """Return the size of the smallest differences that a tie with these unaries should tell."""
+    finest = unaries[unaries > 0].min(initial=problem.typical_unary() or np.inf)
+    # Beside a heavy member a light one has huge gains, whose differences are as small as ever.
+    for (_, term), (_, part) in zip(problem.concaves, minor.concaves, strict=True):
+        if isinstance(term, Curves) and part.members.nnz:
+            ratio = part.members.data.min() / term.members.data.max()
+            finest = min(finest, ratio * (unaries.max() or np.inf))
+    return float(finest)
 
 
 def _sides(problem: Problem, poll: Callable[[], bool]) -> Ints | None:
