@@ -9,33 +9,33 @@ from typing import Any
 
 import numpy as np
 
-from skmnp.io import Geometry, Image, read_image, write_labels
-from skmnp.napari._layers import FILE_KEY, spacing_of
+from skmnp.io import Geometry, Image, image_stem, read_image, write_labels
+from skmnp.napari._layers import FILE_KEY, in_last_unit, is_rgb, spacing_of
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-_UNITS = ("pm", "nm", "um", "mm", "cm", "m", "inch")
+# napari's names for the units that `skmnp.io` knows.
+_UNITS = {
+    "picometer": "pm",
+    "nanometer": "nm",
+    "micrometer": "um",
+    "millimeter": "mm",
+    "centimeter": "cm",
+    "meter": "m",
+    "inch": "inch",
+}
 
 
-def layer_name(path: str | PathLike[str]) -> str:
-    """Return a file's name without its suffix, which may be a double one like .nii.gz."""
-    return Path(Path(path).name.removesuffix(".gz")).stem
-
-
-def image_layers(image: Image, name: str) -> list[LayerData]:
-    """Return the layer that shows an image, or one for each channel if they are not colours."""
-    options: dict[str, Any] = {"name": name, "scale": image.spacing, "rgb": False}
-    if image.geometry.unit in _UNITS:
+def layer_options(image: Image) -> dict[str, Any]:
+    """Return how napari should show an image. Channels that are not colours get a layer each."""
+    options: dict[str, Any] = {"rgb": is_rgb(image), "metadata": {FILE_KEY: image}}
+    if image.spacing is not None:
+        options["scale"] = image.spacing
+    if image.geometry.unit in _UNITS.values():
         options["units"] = (image.geometry.unit,) * len(image.grid_shape)
-    channels = np.moveaxis(image.channels, -1, 0)
-    if len(channels) == 3:
-        shown = [(image.pixels, options | {"rgb": True})]
-    elif len(channels) == 1:
-        shown = [(image.pixels, options)]
-    else:
-        options["blending"] = "additive"
-        shown = [(one, options | {"name": f"{name} [{i}]"}) for i, one in enumerate(channels)]
-    return [(data, own | {"metadata": {FILE_KEY: image}}, "image") for data, own in shown]
+    if image.channel_axis is not None and not is_rgb(image):
+        options["channel_axis"] = image.ndim - 1
+    return options
 
 
 def save(path: str | PathLike[str], labels: Any, image: Any) -> None:
@@ -66,13 +66,15 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Write any labels layer, for napari's File menu."""
-    file, spacing = attributes["metadata"].get(FILE_KEY), tuple(np.abs(attributes["scale"]))
-    write_labels(path, data, like=_geometry(file, data.shape, spacing, attributes["units"]))
+    file, units = attributes["metadata"].get(FILE_KEY), attributes["units"]
+    spacing = tuple(in_last_unit(np.abs(attributes["scale"]), units).tolist())
+    write_labels(path, data, like=_geometry(file, data.shape, spacing, units))
     return [path]
 
 
 def _read(path: str) -> list[LayerData]:
-    return image_layers(read_image(path), layer_name(path))
+    image = read_image(path)
+    return [(image.pixels, layer_options(image) | {"name": image_stem(path)}, "image")]
 
 
 def _source_file(image: Any) -> Image | None:
@@ -88,15 +90,13 @@ def _source_file(image: Any) -> Image | None:
 def _geometry(
     file: Image | None, shape: tuple[int, ...], spacing: tuple[float, ...], units: Any
 ) -> Geometry:
-    """Return the file's geometry, but with the layer's spacing if the user has changed that."""
-    unit = next((name for name in _UNITS if units[-1] == name), None)
-    if file is None or file.grid_shape != shape:
-        return Geometry(None if unit is None and set(spacing) == {1} else spacing, unit)
-    geometry = file.geometry
-    stretch = np.divide(spacing, geometry.spacing or 1)
-    if np.allclose(stretch, 1):
+    """Return the file's geometry. A scale that the user has set replaces its spacing.
+
+    A place in space stays as it is, so that the labels still overlay the file.
+    """
+    geometry = file.geometry if file is not None and file.grid_shape == shape else Geometry()
+    unit = _UNITS.get(str(units[-1]))
+    is_unchanged = np.allclose(np.divide(spacing, geometry.spacing or 1), 1)
+    if geometry.affine is not None or (is_unchanged and unit in (None, geometry.unit)):
         return geometry
-    affine = geometry.affine
-    if affine is not None:
-        affine = affine * [*stretch[::-1], 1, 1][:4]
-    return replace(geometry, spacing=spacing, unit=unit or geometry.unit, affine=affine)
+    return replace(geometry, spacing=spacing, unit=unit or geometry.unit)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skmnp._typing import Floats
+from skmnp.io import Image
 from skmnp.napari._session import Box, Problem
 
 # In a layer's metadata, the `skmnp.io.Image` that it shows or that it lies over.
@@ -24,15 +25,24 @@ TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 def read_problem(image: Any, strokes: Any, rectangles: Any, params: dict[str, Any]) -> Problem:
     """Return the problem on the grid of the strokes. Either of the two hints may be None."""
     shape = new_shape(image) if strokes is None else _checked_shape(image, strokes)
+    pixels, mask = _levels(image)[shape], None
     file = image.metadata.get(FILE_KEY)
+    if file is not None and _shows(pixels, file):
+        pixels, mask = file.pixels, file.mask
     return Problem(
-        pixels=_levels(image)[shape],
-        rgb=bool(image.rgb),
+        pixels=pixels,
+        channel_axis=-1 if len(pixels.shape) > len(shape) else None,
+        has_alpha=image.rgb and pixels.shape[-1] == 4,
         spacing=spacing_of(image, shape),
         box=None if rectangles is None else _box(image, rectangles, shape),
         params=params,
-        mask=file.mask if file is not None and file.grid_shape == shape else None,
+        mask=mask,
     )
+
+
+def is_rgb(file: Image) -> bool:
+    """Tell whether a file's channels are shown as colours."""
+    return file.channel_axis is not None and file.shape[-1] == 3
 
 
 def new_shape(image: Any) -> tuple[int, ...]:
@@ -65,17 +75,28 @@ def follow(layer: Any, image: Any, shape: tuple[int, ...]) -> None:
 def spacing_of(image: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
     """Return the sides of this grid's pixels as they are shown, in the unit of the last axis."""
     origin, *ends = map(image.data_to_world, [np.zeros(len(shape)), *np.diag(_zoom(image, shape))])
-    last = image.units[-1]
-    ratios = [(1 * u).m_as(last) if u.is_compatible_with(last) else 1 for u in image.units]
-    sides = np.linalg.norm(np.subtract(ends, origin) * ratios, axis=1)
+    sides = np.linalg.norm(in_last_unit(np.subtract(ends, origin), image.units), axis=1)
     return tuple(float(f"{side:.{SPACING_DIGITS}g}") for side in sides)
+
+
+def in_last_unit(lengths: Any, units: Any) -> Floats:
+    """Convert lengths along each axis to the unit of the last, as far as the units allow."""
+    ratios = [(1 * u).m_as(units[-1]) if u.is_compatible_with(units[-1]) else 1 for u in units]
+    return np.asarray(np.multiply(lengths, ratios))
 
 
 def read_strokes(strokes: Any, problem: Problem) -> NDArray[Any]:
     """Return the layer's labels, not copied, or an empty layer's if there is none."""
     if strokes is not None:
         return np.asarray(strokes.data)
-    return np.zeros(problem.pixels.shape[: -1 if problem.rgb else None], np.uint8)
+    return np.zeros(problem.pixels.shape[: problem.channel_axis], np.uint8)
+
+
+def _shows(pixels: Any, file: Image) -> bool:
+    """Tell whether a layer's array is the file's, or a channel that has a layer of its own."""
+    channels = () if is_rgb(file) else np.moveaxis(file.channels, -1, 0)
+    layout = getattr(pixels, "__array_interface__", None)
+    return any(layout == array.__array_interface__ for array in (file.pixels, *channels))
 
 
 def _levels(image: Any) -> dict[tuple[int, ...], Any]:

@@ -10,13 +10,15 @@ from napari.layers import Image, Labels, Shapes
 from napari.utils.notifications import show_error
 from numpy.typing import NDArray
 
+from skmnp.estimators._segmenter import MNPSegmenter
 from skmnp.napari import _layers
-from skmnp.napari._session import Session
+from skmnp.napari._session import Problem, Session
 from skmnp.napari._worker import Worker
 from skmnp.napari._workspace import Workspace
 
 Call = Callable[[], None]
 
+PARAMS = ("smoothness", "locality", "features")
 NO_IMAGE = "Open an image."
 NO_OBJECT = "Paint on an object, or draw a rectangle around it."
 SOLVING = "Solving…"
@@ -39,13 +41,16 @@ class LiveCut:
 
     def __init__(self, viewer: Any, post: Callable[[Call], None], report: Call) -> None:
         self.workspace: Workspace | None = None
-        self.params: dict[str, Any] = {}
+        self.params = {
+            name: value for name, value in MNPSegmenter().get_params().items() if name in PARAMS
+        }
         self.size = 1.0
         self.status = NO_IMAGE
         self._viewer, self._post, self._report = viewer, post, report
         self._workspaces: dict[Any, Workspace] = {}
         self._watched: list[tuple[Any, Callable[[Any], None]]] = []
         self._worker = Worker()
+        self._problem: Problem | None = None
         self._request: _Request | None = None
         self._is_update_due = False
         self._list_events = viewer.layers.events.inserted, viewer.layers.events.removed
@@ -66,6 +71,9 @@ class LiveCut:
             self.workspace = None
         else:
             self.workspace = self._workspaces.setdefault(layer, Workspace(self._viewer, layer))
+            if len(self._workspaces) == 1:
+                for other in reversed(self._viewer.layers):
+                    self.workspace.adopt(other)
         self._rewire()
 
     def act(self, action: Callable[[Workspace], None]) -> None:
@@ -78,9 +86,14 @@ class LiveCut:
             self.update()
 
     def update(self, event: Any = None) -> None:
-        """Solve if anything has changed, once napari has ended what it is doing."""
-        is_dragging = getattr(event, "action", None) in ("adding", "changing", "removing")
-        if not (is_dragging or self._is_update_due):
+        """Read all layers, and solve if anything has changed."""
+        if getattr(event, "action", None) not in ("adding", "changing", "removing"):
+            self._problem = None
+            self.update_strokes()
+
+    def update_strokes(self, event: Any = None) -> None:
+        """Read the strokes, once napari has ended what it is doing, and solve if they are new."""
+        if not self._is_update_due:
             self._is_update_due = True
             self._post(self._update)
 
@@ -110,14 +123,15 @@ class LiveCut:
         for event in self._list_events:
             event.disconnect(self._on_layers)
         self.choose("image", None)
-        self._workspaces.clear()
+        while self._workspaces:
+            self._workspaces.popitem()[1].finish()
 
     def _on_layers(self, event: Any) -> None:
         layer = event.value
         if event.type == "removed":
-            self._workspaces.pop(layer, None)
             for space in self._workspaces.values():
                 space.release(layer)
+            self._workspaces.pop(layer, None)
         if self.workspace is None or self.workspace.image not in self._workspaces:
             self.choose("image", next(reversed(self.choices("image")), None))
             return
@@ -129,8 +143,9 @@ class LiveCut:
         for event, callback in self._watched:
             event.disconnect(callback)
         self._watched = []
-        if self.workspace is not None:
-            self._watched += [(event, self.update) for event in self.workspace.events()]
+        if space := self.workspace:
+            self._watched += [(event, self.update) for event in space.problem_events()]
+            self._watched += [(event, self.update_strokes) for event in space.stroke_events()]
             self._watched += [(x.events.name, self._on_name) for x in self._viewer.layers]
         for event, callback in self._watched:
             event.connect(callback)
@@ -148,7 +163,7 @@ class LiveCut:
             self.say(NO_IMAGE)
             return
         try:
-            problem = space.problem(self.params)
+            problem = self._problem = self._problem or space.problem(self.params)
             strokes = _layers.read_strokes(space.strokes, problem)
         except Exception as error:
             self._forget()
@@ -199,7 +214,8 @@ class LiveCut:
 def _cause(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory."
-    return str(error) or type(error).__name__
+    is_explained = isinstance(error, ValueError | OSError | ImportError)
+    return str(error) if is_explained else f"{type(error).__name__}: {error}"
 
 
 def _describe(labels: NDArray[Any]) -> str:

@@ -13,8 +13,8 @@ from skmnp.napari._marks import Marks
 
 Box = tuple[slice, ...]
 
-# Earlier results are kept for undo, as long as they stay within both of these.
-HISTORY_STEPS, HISTORY_PIXELS = 32, 16_000_000
+# Results are kept for undo while they stay within both of these. The last two always are.
+HISTORY_STEPS, HISTORY_PIXELS = 32, 10_000_000
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Problem:
     """All that a fit depends on but the strokes. `pixels` may be lazy, and is read by the solve."""
 
     pixels: Any = field(compare=False)
-    rgb: bool = False
+    channel_axis: int | None = None
+    has_alpha: bool = False
     spacing: tuple[float, ...] | None = None
     box: Box | None = None
     params: dict[str, Any] = field(default_factory=dict)
@@ -79,7 +80,7 @@ class Session:
                 del model
                 step = _Step(marks, self._fit(marks))
         history.append(step)
-        del history[: -max(1, min(HISTORY_STEPS, HISTORY_PIXELS // step.model.labels_.size))]
+        del history[: -max(2, min(HISTORY_STEPS, HISTORY_PIXELS // step.model.labels_.size))]
         return step.model
 
     def _fit(self, marks: Marks) -> MNPSegmenter:
@@ -89,7 +90,7 @@ class Session:
             box = tuple(slice(0, side) for side in marks.shape)
         pixels, mask = _usable_pixels(problem)
         model = MNPSegmenter(
-            channel_axis=-1 if problem.rgb else None, spacing=problem.spacing, **problem.params
+            channel_axis=problem.channel_axis, spacing=problem.spacing, **problem.params
         )
         return model.fit(pixels, marks.to_array(), box=box, mask=mask)
 
@@ -97,10 +98,9 @@ class Session:
 def _usable_pixels(problem: Problem) -> tuple[NDArray[Any], Mask]:
     """Return the pixels without their alpha, and a mask of those that are finite and visible."""
     pixels = np.asarray(problem.pixels)
-    mask = np.isfinite(pixels)
-    if problem.rgb:
-        mask = mask.all(axis=-1) & (pixels[..., 3:] != 0).all(axis=-1)
-        pixels = pixels[..., :3]
+    mask = np.isfinite(pixels).all(axis=problem.channel_axis or ())
+    if problem.has_alpha:
+        pixels, mask = pixels[..., :-1], mask & (pixels[..., -1] != 0)
     if problem.mask is not None:
         mask &= problem.mask
     if not mask.any():

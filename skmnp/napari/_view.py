@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmnp._extras import require
-from skmnp.io import Image, read_image
-from skmnp.napari._files import image_layers, layer_name
+from skmnp.io import Image, image_stem, read_image
+from skmnp.napari._files import layer_options
 
 
 def view(
@@ -26,7 +26,7 @@ def view(
     Parameters
     ----------
     image : path, skmnp.io.Image or array-like of shape ([planes,] rows, columns[, channels])
-        In an array with more than two axes, a last axis of at most 4 holds channels.
+        In an array with more than two axes, a last axis of 3 or 4 holds RGB or RGBA.
     marks : array-like of int shaped like the pixels, optional
         The first strokes: -1 for none, 0 for the background, and 1 or more for objects. The layer
         holds these numbers plus 1.
@@ -50,26 +50,28 @@ def view(
     ['coffee', 'coffee strokes']
     >>> viewer.close()
     """
+    if isinstance(image, str | PathLike):
+        name = name or image_stem(image)
+        image = read_image(image)
+    pixels = np.asarray(image)
+    if isinstance(image, Image):
+        shape, options = image.grid_shape, layer_options(image)
+    else:
+        is_rgb = pixels.ndim > 2 and pixels.shape[-1] in (3, 4)
+        shape, options = pixels.shape[: -1 if is_rgb else None], {"rgb": is_rgb}
+    if len(shape) not in (2, 3):
+        raise ValueError(f"image has {len(shape)} spatial axes; an image has 2 and a volume 3.")
+    if marks is not None:
+        marks = _checked(np.asarray(marks), shape)
     napari = require("napari", "napari", "The viewer")
     if features is not None:
         require("transformers", "deep", "A pretrained model")
-    if isinstance(image, str | PathLike):
-        name = name or layer_name(image)
-        image = read_image(image)
-    elif not isinstance(image, Image):
-        pixels = np.asarray(image)
-        image = Image(pixels, -1 if pixels.ndim > 2 and pixels.shape[-1] <= 4 else None)
-    if len(image.grid_shape) not in (2, 3):
-        raise ValueError(f"image has shape {image.shape}, which is no image and no volume.")
-    if marks is not None:
-        marks = _checked(np.asarray(marks), image.grid_shape)
     _check_display()
     # Imported here because it needs Qt.
     from skmnp.napari._widget import CutWidget
 
     viewer = napari.Viewer(title="skmnp")
-    for data, options, _ in image_layers(image, name or "image"):
-        viewer.add_image(data, **options)
+    viewer.add_image(pixels, name=name or "image", **options)
     viewer.layers.selection.active = viewer.layers[0]
     widget = CutWidget(viewer)
     viewer.window.add_dock_widget(widget, name="Cut (skmnp)")

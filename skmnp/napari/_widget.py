@@ -46,6 +46,7 @@ class CutWidget(qt.QWidget):
     def event(self, event: Any) -> bool:
         """Stop when napari takes the widget out of its window."""
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self._timer.stop()
             self.live.close()
         return bool(super().event(event))
 
@@ -98,9 +99,10 @@ class CutWidget(qt.QWidget):
         self.slider.valueChanged.connect(
             lambda step: self.live.set_size(SIZE_FACTOR ** (step / SIZE_STEPS))
         )
-        self.percent = qt.QPushButton(toolTip="Go back to the fitted size")
+        self.percent = self._button(
+            "", "Go back to the fitted size", lambda _: self.live.set_size(1.0)
+        )
         self.percent.setFixedWidth(self.fontMetrics().horizontalAdvance("00400%00"))
-        self.percent.clicked.connect(lambda: self.slider.setValue(0))
         self.refit = self._button(
             "Fit again", "Learn the colours anew from all strokes", lambda _: self.live.refit()
         )
@@ -113,12 +115,14 @@ class CutWidget(qt.QWidget):
 
     def _button(self, text: str, tip: str, action: Callable[[Workspace], None]) -> Any:
         button = qt.QPushButton(text, toolTip=tip)
+        # A button with the focus would take the space bar, with which napari pans.
+        button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         button.clicked.connect(lambda: self.live.act(action))
         return button
 
     def _weight(self, name: str, tip: str) -> Any:
         box = qt.QDoubleSpinBox(maximum=1000, singleStep=0.25, keyboardTracking=False, toolTip=tip)
-        box.setValue(1.0)
+        box.setValue(self.live.params[name])
         box.valueChanged.connect(lambda value: self.live.set_params(**{name: value}))
         self._form.addRow(name, box)
         return box
@@ -172,7 +176,7 @@ class CutWidget(qt.QWidget):
     def _poll_hidden_strokes(self) -> None:
         strokes = getattr(self.live.workspace, "strokes", None)
         if strokes is not None and not strokes.visible:
-            self.live.update()
+            self.live.update_strokes()
 
     def _post(self, call: Call) -> None:
         # A solve can outlast the window, and Qt then refuses the signal.

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Shapes
+from napari.utils import CyclicLabelColormap
 from numpy.typing import NDArray
 
 from skmnp.napari import _layers
@@ -12,6 +13,8 @@ from skmnp.napari._session import Problem
 
 # A new brush is this share of the longer side of a plane.
 BRUSH_SHARE = 0.015
+# Yellow, for background strokes and rectangles. napari's dark brown for 1 is lost on photographs.
+BACKGROUND_COLOUR = [1.0, 0.85, 0.0, 1.0]
 # In the metadata of a strokes layer, the label of its background.
 BACKGROUND_KEY = "skmnp_background"
 
@@ -44,22 +47,21 @@ class Workspace:
             _layers.follow(layer, self.image, shape)
         return _layers.read_problem(self.image, self.strokes, self.rectangles, params)
 
-    def events(self) -> list[Any]:
-        """Return the events after which the problem or the strokes may be different."""
-        names = ("data", *_layers.TRANSFORMS)
+    def problem_events(self) -> list[Any]:
+        """Return the events after which the problem may be different."""
         layers = [x for x in (self.image, self.strokes, self.rectangles) if x is not None]
-        events = [getattr(layer.events, name) for layer in layers for name in names]
-        if self.strokes is not None:
-            # Undo and redo have no event of their own, but they redraw the layer.
-            own = self.strokes.events
-            events += [own.paint, own.set_data, own.reload]
-        return events
+        return [getattr(x.events, name) for x in layers for name in ("data", *_layers.TRANSFORMS)]
+
+    def stroke_events(self) -> list[Any]:
+        """Return those after which the strokes may be. Undo and redo only redraw the layer."""
+        names = () if self.strokes is None else ("paint", "set_data", "reload")
+        return [getattr(self.strokes.events, name) for name in names]
 
     def adopt(self, layer: Any) -> None:
-        """Take a new and empty layer as the strokes or the rectangles, if those are missing."""
+        """Take an empty layer as the strokes or the rectangles, if those are missing."""
         if self.rectangles is None and isinstance(layer, Shapes) and not layer.nshapes:
             self.rectangles = layer
-        elif self.strokes is None and isinstance(layer, Labels) and layer != self.result:
+        elif self.strokes is None and isinstance(layer, Labels) and layer.editable:
             data = layer.data
             fits = data.shape == self.image.data.shape[: self.image.ndim]
             if fits and isinstance(data, np.ndarray) and not data.any():
@@ -71,13 +73,18 @@ class Workspace:
             if getattr(self, role) == layer:
                 setattr(self, role, None)
         self._followers.pop(layer, None)
-        if self.strokes is None and self.rectangles is None:
-            # Who deletes the hints has finished, and keeps the result as an ordinary layer.
-            self.result = None
+        if layer == self.image or (self.strokes is None and self.rectangles is None):
+            self.finish()
+
+    def finish(self) -> None:
+        """Leave the result to the user, as an ordinary layer."""
+        if self.result is not None:
+            self.result.editable, self.result = True, None
 
     def start_anew(self) -> None:
         """Begin another cut of the image. The layers of this one stay as they are."""
-        self.rectangles = self.result = None
+        self.finish()
+        self.rectangles = None
         self.add_strokes()
 
     def add_strokes(self, marks: NDArray[Any] | None = None) -> None:
@@ -88,6 +95,9 @@ class Workspace:
             data = labels.astype(np.min_scalar_type(labels.max()))
         self.strokes = self._labels(data, "strokes", opacity=1.0)
         self.strokes.brush_size = max(1, round(BRUSH_SHARE * max(data.shape[-2:])))
+        colours = self.strokes.colormap.colors.copy()
+        colours[BACKGROUND_LABEL] = BACKGROUND_COLOUR
+        self.strokes.colormap = CyclicLabelColormap(colors=colours)
         self.background = BACKGROUND_LABEL
         self._viewer.add_layer(self.strokes)
         self._paint_with(FIRST_OBJECT_LABEL)
@@ -113,7 +123,7 @@ class Workspace:
             self.rectangles = Shapes(
                 ndim=len(shape),
                 name=f"{self.image.name} box",
-                edge_color="yellow",
+                edge_color=BACKGROUND_COLOUR,
                 edge_width=max(shape[-2:]) / 300,
                 face_color="transparent",
                 **_layers.placement(self.image, shape),
@@ -129,6 +139,7 @@ class Workspace:
         if labels is None:
             return
         if self.result is None or self.result.data.shape != labels.shape:
+            self.finish()
             self._add_result(labels)
         elif self.result.data.dtype == labels.dtype:
             # Setting `data` would make the viewer work out the extent of every layer again.

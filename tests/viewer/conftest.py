@@ -1,3 +1,5 @@
+from importlib.metadata import distributions
+from importlib.resources import files
 from types import SimpleNamespace
 
 import numpy as np
@@ -30,3 +32,13 @@ def calls(monkeypatch):
     spy("fit", MNPSegmenter.fit)
     spy("refine", MNPSegmenter.refine)
     return names
+
+
+@pytest.fixture
+def plugins():
+    """Let napari find the plugin: by its entry point or, in a bare checkout, by its manifest."""
+    npe2 = pytest.importorskip("npe2")
+    manager = npe2.PluginManager.instance()
+    manager.discover()
+    if "skmnp" not in manager and not any(distributions(name="skmnp")):
+        manager.register(npe2.PluginManifest.from_file(files("skmnp.napari") / "napari.yaml"))

@@ -194,6 +194,7 @@ def test_a_finished_result_is_left_alone(cut, discs, finish):
     assert cut.paint(((8, 45), 2)) is None
     assert_array_equal(result.data, 2 * discs.left)
     assert result in cut.viewer.layers
+    assert result.editable
     assert cut.errors == []
 
 
@@ -215,6 +216,12 @@ def test_a_new_labels_layer_becomes_the_strokes_but_a_full_one_does_not(user, di
     assert_array_equal(user.paint((LEFT, 1)), discs.left)
     user.live.act(Workspace.paint_background)
     assert_array_equal(user.paint((OUTSIDE, user.strokes.selected_label)), discs.left)
+
+
+def test_an_empty_layer_that_was_there_first_becomes_the_strokes(user, discs):
+    strokes = user.viewer.add_labels(np.zeros(discs.image.shape, np.uint8))
+    user.viewer.add_image(discs.image)
+    assert user.live.workspace.strokes is strokes
 
 
 def test_the_tools_pick_labels(cut):

@@ -4,6 +4,7 @@ import itertools
 import subprocess
 import sys
 import threading
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -37,7 +38,7 @@ def photo():
 
 
 def test_strokes_give_what_a_script_gives(photo, calls):
-    session = Session(Problem(photo, rgb=True, params={"smoothness": 2.0}))
+    session = Session(Problem(photo, -1, params={"smoothness": 2.0}))
     first, dab = painted(photo.shape, (CUP, 2), (TABLE, 1)), painted(photo.shape, (SAUCER, 2))
     results = [session.solve(first), session.solve(first + dab)]
     assert calls == ["fit", "refine"]
@@ -48,7 +49,7 @@ def test_strokes_give_what_a_script_gives(photo, calls):
 
 
 def test_undo_and_redo_bring_back_each_result_without_solving(photo, calls):
-    session = Session(Problem(photo, rgb=True))
+    session = Session(Problem(photo, -1))
     strokes = [(CUP, 2), (TABLE, 1), (SAUCER, 1), (SPOON, 1)]
     layers = [painted(photo.shape, *strokes[:count]) for count in (1, 2, 3, 4)]
     seen = [(session.solve(layer), session.solve(layer, size=1.3)) for layer in layers]
@@ -69,7 +70,7 @@ def test_an_undone_stroke_leaves_no_trace(discs):
 
 @pytest.mark.parametrize("label", [0, 1, 3], ids=["erased", "made background", "made an object"])
 def test_a_changed_stroke_is_forgotten(photo, calls, label):
-    session = Session(Problem(photo, rgb=True))
+    session = Session(Problem(photo, -1))
     layer = painted(photo.shape, (CUP, 2), (TABLE, 1), (SAUCER, 2))
     session.solve(layer)
     layer[SAUCER] = label
@@ -130,7 +131,7 @@ def test_strokes_refine_the_object_of_a_box(discs, calls):
 
 
 def test_sizes_are_the_nested_minimizers(photo, calls):
-    session, layer = Session(Problem(photo, rgb=True)), painted(photo.shape, (CUP, 2), (TABLE, 1))
+    session, layer = Session(Problem(photo, -1)), painted(photo.shape, (CUP, 2), (TABLE, 1))
     sizes = [0.25, 0.7, 1, 1.3, 4]
     masks = [session.solve(layer, size=size) > 0 for size in sizes]
     assert calls == ["fit"]
@@ -143,7 +144,7 @@ def test_sizes_are_the_nested_minimizers(photo, calls):
 
 def test_several_objects_grow_and_shrink_within_their_hints(photo):
     box = np.s_[2:98, 15:125]
-    session = Session(Problem(photo, rgb=True, box=box))
+    session = Session(Problem(photo, -1, box=box))
     layer = painted(photo.shape, (CUP, 2), (SPOON, 3), (SAUCER, 1))
     results = [session.solve(layer, size=size) for size in (0.25, 1, 4)]
     for small, large in itertools.pairwise(results):
@@ -159,7 +160,7 @@ def test_pixels_without_data_are_background(discs, hidden_by):
     hole = painted(discs.image.shape, (np.s_[34:38, 20:24], 1)) > 0
     problem = {
         "nan": Problem(np.where(hole, np.nan, discs.image)),
-        "alpha": Problem(np.dstack([discs.image] * 3 + [~hole]), rgb=True),
+        "alpha": Problem(np.dstack([discs.image] * 3 + [~hole]), -1, has_alpha=True),
         "mask": Problem(discs.image, mask=~hole),
     }[hidden_by]
     layer = painted(hole.shape, (LEFT, 2), (RIGHT, 3), (OUTSIDE, 1))
@@ -201,4 +202,27 @@ def test_importing_the_plugin_loads_no_viewer():
 def test_a_missing_extra_is_named(discs, monkeypatch):
     monkeypatch.setitem(sys.modules, "napari", None)
     with pytest.raises(ImportError, match=r"\[napari\]"):
+        view(discs.image)
+
+
+@pytest.mark.parametrize(
+    ("image", "marks", "cause"),
+    [
+        (np.zeros((2, 5, 6, 7)), None, "4 spatial axes"),
+        (np.zeros((5, 6, 3)), np.zeros((6, 5), int), r"shape \(6, 5\)"),
+        (np.zeros((5, 6)), np.full((5, 6), 0.5), "integers"),
+        (np.zeros((5, 6)), np.full((5, 6), -2), "-1 for none"),
+    ],
+)
+def test_view_refuses_bad_input_before_it_opens_a_window(image, marks, cause):
+    with pytest.raises(ValueError, match=cause):
+        view(image, marks)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
+def test_a_missing_display_is_named(discs, monkeypatch):
+    monkeypatch.setitem(sys.modules, "napari", ModuleType("napari"))
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    with pytest.raises(RuntimeError, match="needs a display"):
         view(discs.image)
