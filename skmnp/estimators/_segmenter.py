@@ -220,8 +220,8 @@ class MNPSegmenter(EnergyEstimator):
     def refine(self, y: ArrayLike) -> Self:
         """Add marks to the fitted image, and update `labels_` and the energy.
 
-        The learnt colours stay, and the solver starts from its last flow. Marks of a new class
-        set off a whole new fit.
+        A mark on wrongly labelled pixels mends the error that it lies in, and leaves the rest as
+        it was. The solver starts from its last flow. Marks of a new class set off a whole new fit.
 
         Parameters
         ----------
@@ -239,8 +239,7 @@ class MNPSegmenter(EnergyEstimator):
             if len(classes) > len(self.classes_):
                 return self._fit_image(replace(hinted, marks=marks), classes)
             # Taken out of the cache, so that it is built again if an error leaves it half updated.
-            live = self._cache.pop("live", None)
-            live = live or Segmentation(hinted, classes, Settings(**self._settings))
+            live = self._cache.pop("live", None) or self._rebuild(hinted)
             live.refine(marks)
             self._publish(live)
         return self
@@ -282,6 +281,7 @@ class MNPSegmenter(EnergyEstimator):
         state.setdefault("features", None)
         if "_scene" in state:
             state["_hinted"] = state.pop("_scene")
+            state["_costs"] = None
         if "_looks" in state:
             learnt = state.pop("_looks")
             state["_appearance"] = {
@@ -329,6 +329,15 @@ class MNPSegmenter(EnergyEstimator):
         )
         return self
 
+    def _rebuild(self, hinted: HintedImage) -> Segmentation:
+        """Return the solved image that a pickle or a copy left out."""
+        hinted, settings = replace(hinted, marks=self._marks), Settings(**self._settings)
+        if self._costs is not None:
+            return Segmentation(hinted, self.classes_, settings, costs=self._costs)
+        live = Segmentation(hinted, self.classes_, settings)
+        live.anchor(self._indices)
+        return live
+
     def _fit_batch(self, images: list[HintedImage], classes: NDArray[Any]) -> Self:
         """Fit each image that has hints on its own, and the rest by what those look like."""
         known = [i for i, hinted in enumerate(images) if hinted.has_hints] or range(len(images))
@@ -367,7 +376,7 @@ class MNPSegmenter(EnergyEstimator):
     def _publish(self, live: Segmentation) -> None:
         hinted = live.hinted
         self._indices = self._adopt(live.labelling, hinted.sample_shape, live.clusters).ravel()
-        self._marks, self._cache["live"] = hinted.marks, live
+        self._marks, self._costs, self._cache["live"] = hinted.marks, live.costs, live
         self.labels_ = _classes.paint_classes(hinted, self.classes_, self._indices, self.unlabeled)
         self.superpixels_ = None if live.clusters is None else live.clusters.reshape(self._shape)
 

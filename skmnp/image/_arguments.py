@@ -67,10 +67,16 @@ def read_hinted(
     else:
         if fitted is None:
             vars(model).pop("feature_names_in_", None)
-        X, axis = _hinted_image.as_array(X), model.channel_axis
+        axis, spacing = model.channel_axis, model.spacing
+        if all(hasattr(X, name) for name in ("channel_axis", "spacing", "mask")):
+            # An image from `skmnp.io` knows these of itself.
+            axis = X.channel_axis if axis == "auto" else axis
+            spacing = X.spacing if spacing is None else spacing
+            mask = X.mask if mask is None else mask
+        X = _hinted_image.as_array(X)
         if axis == "auto":
-            axis = _find_channels(X.shape, layer, box, model.spacing, fitted)
-        hinted = _hinted_image.read_image(X, axis, model.spacing)
+            axis = find_channels(X.shape, layer, box, spacing, fitted)
+        hinted = _hinted_image.read_image(X, axis, spacing)
     mask = None if mask is None else _hinted_image.read_mask(mask, hinted)
     inside = None if box is None else _hinted_image.read_box(box, hinted)
     if inside is not None and mask is not None and not (inside & mask).any():
@@ -96,9 +102,10 @@ def _is_table(X: Any, layer: Layer | None, image_shape: Any, fitted: HintedImage
     return fitted.is_table if fitted else layer is not None and len(layer[1]) == 1
 
 
-def _find_channels(
+def find_channels(
     shape: tuple[int, ...], layer: Layer | None, box: Any, spacing: Any, fitted: HintedImage | None
 ) -> int | None:
+    """Tell the axis of channels from the other arguments, or from the fitted image."""
     if layer is not None:
         return _hinted_image.match_channel_axis(shape, *layer)
     if fitted is not None:

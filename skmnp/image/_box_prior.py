@@ -9,7 +9,7 @@ from skmnp._typing import Floats, Ints, Mask
 from skmnp.image import _tuning as tuning
 from skmnp.image._coarse_grid import CoarseGrid, Window
 from skmnp.image._colour_model import ColourModel
-from skmnp.image._patches import fit_regression, regression_costs
+from skmnp.image._patches import Patches, fit_regression, regression_costs
 from skmnp.image._prior import LocationPrior, PriorInputs, finite_mean
 
 
@@ -21,7 +21,6 @@ class BoxPrior(LocationPrior):
     """
 
     adaptation, edge_weight = tuning.BOX_ADAPTATION, tuning.BOX_EDGE_WEIGHT
-    _patch_costs: Floats | float = 0.0
 
     def __init__(self, grid: CoarseGrid, inputs: PriorInputs, inside: Mask) -> None:
         super().__init__(grid, inputs)
@@ -40,12 +39,14 @@ class BoxPrior(LocationPrior):
         known = np.where(
             self._depth < tuning.FIRST_BACKGROUND, 0, np.where(self.labels == 1, 1, UNMARKED)
         )
+        patch_costs: Floats | float = 0.0
         for weight in tuning.POSITION_WEIGHTS:
-            self._place(weight)
+            self.position = weight * self._box_costs + self._stroke_costs + patch_costs
             self._colour = _trusted(self._learn_cells(known, marked)).costs(self._inputs.cells)
             self._cut()
             known = self.labels
-            self._regress()
+            if self._inputs.patches is not None and weight != tuning.POSITION_WEIGHTS[-1]:
+                patch_costs = self._regress(self._inputs.patches)
         return _trusted(self._learn_pixels(known, marked))
 
     def _first_guess(self, marked: list[Ints]) -> Ints:
@@ -66,27 +67,23 @@ class BoxPrior(LocationPrior):
         super()._read(marked)
         self._held[self._outside & (self._held == UNMARKED)] = 0
 
-    def _place(self, weight: float = tuning.POSITION_WEIGHTS[-1]) -> None:
-        depth, _ = self._path("background", self._background)
+    def _place(self) -> None:
+        """Set the costs of position: from the box, which give way, and from strokes in it."""
+        depth, _ = self._path(self._background)
         unit = finite_mean(depth[self._inside])
         self._depth = depth = np.where(np.isfinite(depth), depth / unit, 1.0)
-        self.position = np.zeros((2, self.grid.n))
-        self.position[1] = weight * (
-            self._radius - tuning.RADIUS - tuning.DEPTH_WEIGHT * np.log(depth + tuning.SHALLOW)
-        )
+        self._box_costs, self._stroke_costs = np.zeros((2, 2, self.grid.n))
+        shallowness = -tuning.DEPTH_WEIGHT * np.log(depth + tuning.SHALLOW)
+        self._box_costs[1] = self._radius - tuning.RADIUS + shallowness
         if self._novelty is not None:
-            self.position[1] *= tuning.BOX_GEODESIC_SHARE
-            self.position[1] += (
-                weight * tuning.NOVELTY_WEIGHT * (tuning.EVEN_NOVELTY - self._novelty)
-            )
-            self.position += self._patch_costs
+            self._box_costs[1] *= tuning.BOX_GEODESIC_SHARE
+            self._box_costs[1] += tuning.NOVELTY_WEIGHT * (tuning.EVEN_NOVELTY - self._novelty)
         for k, seeds in enumerate(self._seeds & self._inside):
             if seeds.any():
                 # A stroke draws in the cells that are nearer to it than to the outside.
-                distance = np.minimum(self._path(k, seeds)[0] / unit, depth)
-                self.position[k] += tuning.STROKE_WEIGHT * np.log(
-                    (distance + tuning.NEAR) / (depth + tuning.NEAR)
-                )
+                distance = np.minimum(self._path(seeds)[0] / unit, depth)
+                ratio = (distance + tuning.NEAR) / (depth + tuning.NEAR)
+                self._stroke_costs[k] = tuning.STROKE_WEIGHT * np.log(ratio)
 
     def _find_novelty(self, inside: Mask) -> Floats | None:
         """Return how unlike the background each cell's patch is, if there are patches."""
@@ -97,16 +94,13 @@ class BoxPrior(LocationPrior):
         known |= patches.count(self._centres[self._background & self._inside]) > 0
         return np.asarray(patches.at(patches.novelty(known), self._centres)[0])
 
-    def _regress(self) -> None:
-        """Learn the features of each class's patches, as its colours are learnt."""
-        patches = self._inputs.patches
-        if patches is None:
-            return
+    def _regress(self, patches: Patches) -> Floats:
+        """Learn the features of each class's patches, and return the costs that they give."""
         regions = (self._centres[(self.labels == k) & self.grid.usable] for k in (0, 1))
         counts = np.stack([patches.count(pixels) for pixels in regions])
         counts[0] += ~counts.any(axis=0)
         costs = regression_costs(patches, fit_regression(patches.features, counts))
-        self._patch_costs = patches.at(costs, self._centres)
+        return patches.at(costs, self._centres)
 
     def _find_radius(self) -> Floats:
         index = np.indices(self.grid.shape).reshape(-1, self.grid.n)

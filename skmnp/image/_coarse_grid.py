@@ -5,7 +5,8 @@ Its size does not depend on the image's, and so neither does the meaning of its 
 
 import itertools
 import math
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from skmnp.functions import Cut
 from skmnp.functions._grid_edges import edge_ends
 from skmnp.image import _tuning as tuning
 from skmnp.image._features import Singles
+from skmnp.image._geodesic import Network
+from skmnp.image._hinted_image import HintedImage
 from skmnp.image._resampling import along_axes, cells_along, pooling, stretching
 
 Window = tuple[slice, ...]
@@ -33,7 +36,7 @@ class CoarseGrid:
         self.window = window
         sides = np.array([part.stop - part.start for part in window])
         self.shape = _cell_counts(sides, spacing)
-        self.n = math.prod(self.shape)
+        self.n, self.rank = math.prod(self.shape), _rank(self.shape)
         size = (spacing * sides / self.shape)[sides > 1]
         self.spacing = spacing * sides / self.shape / (size.min() if size.size else 1.0)
         self._pool = list(map(pooling, sides, self.shape))
@@ -44,6 +47,17 @@ class CoarseGrid:
         self.usable: Mask = self._cover > 0
         self.features = self.mean(features)
         self._link()
+
+    @classmethod
+    def over(cls, hinted: HintedImage, features: Singles, window: Window | None = None) -> Self:
+        """Return the cells over an image that has a grid, or over a window of it."""
+        assert hinted.spacing is not None
+        return cls(features, window or whole(hinted.shape), hinted.spacing, hinted.mask)
+
+    @cached_property
+    def network(self) -> Network:
+        """The edges, as a graph to search for geodesics."""
+        return Network(self.n, *np.array([self.tails, self.heads], dtype=np.intc))
 
     def share(self, where: Mask) -> Singles:
         """Return the share of each cell's pixels at which `where` holds."""
@@ -103,6 +117,15 @@ class CoarseGrid:
         nearby = (nearby.take(self.tails) + nearby.take(self.heads)) / 2
         return np.asarray(self.contrast / (1 - adaptation + adaptation * nearby))
 
+    def steps(self, salience: Floats) -> Floats:
+        """Return each edge's length as a step of a geodesic."""
+        return np.asarray(np.sqrt(salience + (tuning.FLAT_STEP * self.lengths) ** 2))
+
+    def affinity(self, salience: Floats) -> Floats:
+        """Return each edge's weight in a cut: about 1 where there is no contrast."""
+        weights = 1 / (1 + tuning.COARSE_SHARPNESS * salience) + tuning.EDGE_FLOOR
+        return np.asarray(weights / self.lengths)
+
     def cut(self, forward: NDArray[Any], backward: NDArray[Any] | None = None) -> Cut:
         """Return the cut with these weights on the edges; it is directed if `backward` is given."""
         weights = self._by_offset(forward)
@@ -117,6 +140,18 @@ class CoarseGrid:
             return np.full(self.n, limit)
         distance = ndimage.distance_transform_edt(~region.reshape(self.shape), self.spacing)
         return np.asarray(np.clip(distance.ravel() - 0.5, 0, limit))
+
+    def depth_in(self, region: Mask) -> Floats:
+        """Return the distance in cells to the nearest one outside of `region` or of the grid."""
+        margin = [(int(side > 1),) * 2 for side in self.shape]
+        depth = ndimage.distance_transform_edt(
+            np.pad(region.reshape(self.shape), margin), self.spacing
+        )
+        return np.asarray(
+            depth[
+                tuple(slice(m, m + n) for (m, _), n in zip(margin, self.shape, strict=True))
+            ].ravel()
+        )
 
     def reached(self, region: Mask, seeds: Mask) -> Mask:
         """Return the connected parts of `region` that hold a seed."""
@@ -158,6 +193,11 @@ class CoarseGrid:
         every[self._kept] = values
         parts = np.split(every, np.cumsum(list(map(math.prod, self._blocks.values())))[:-1])
         return {o: p.reshape(s) for (o, s), p in zip(self._blocks.items(), parts, strict=True)}
+
+
+def whole(shape: tuple[int, ...]) -> Window:
+    """Return the window over a whole image."""
+    return tuple(slice(0, side) for side in shape)
 
 
 def cell_side(shape: tuple[int, ...]) -> float:

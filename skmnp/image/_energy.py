@@ -58,6 +58,21 @@ class PixelEnergy:
             costs = np.minimum(costs, ceiling)
         return np.asarray(costs[1:] - costs[0])
 
+    def anchored(self, costs: NDArray[Any], labels: Ints) -> NDArray[Any]:
+        """Return costs near the given ones, with which these labels cost least.
+
+        Each pixel prefers its label, and on an outline by more than its edges could save.
+        """
+        full, pixels = _in_full(costs), np.arange(len(labels))
+        edges = self._cut.tocsr().tocoo()
+        across = labels[edges.row] != labels[edges.col]
+        pull = np.bincount(edges.row[across], edges.data[across], len(labels))
+        own = full[pixels, labels]
+        full[pixels, labels] = np.inf
+        margin = HOLD_MARGIN * (self._largest_gain or 1.0)
+        full[pixels, labels] = np.minimum(own, full.min(axis=1) - pull - margin)
+        return np.asarray((full[:, 1:] - full[:, :1]).T)
+
     def solve(
         self, costs: NDArray[Any], marked: list[Ints], warm_start: Any
     ) -> tuple[Labelling, Ints | None]:

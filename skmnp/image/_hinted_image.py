@@ -58,6 +58,11 @@ class HintedImage:
         """Whether anything says where the classes lie."""
         return not (self.marks is None and self.inside is None and self.unary is None)
 
+    @property
+    def usable(self) -> Mask:
+        """The pixels on the mask."""
+        return np.ones(self.shape, dtype=bool) if self.mask is None else self.mask
+
     def as_given(self) -> NDArray[Any]:
         """Return the image with its axes as the user had them."""
         if self.is_table:
@@ -79,6 +84,14 @@ class HintedImage:
             pixels = pixels[self.mask.ravel()[pixels]]
         marks = self.marks[pixels]
         return [pixels[marks == k] for k in range(n_classes)]
+
+    def with_outside(self, marked: list[Ints]) -> list[Ints]:
+        """Add the unmarked pixels outside of the box to the background's marks."""
+        if self.inside is None:
+            return marked
+        outside = (~self.inside & self.usable).ravel()
+        outside[np.concatenate(marked)] = False
+        return [np.concatenate([marked[0], np.flatnonzero(outside)]), *marked[1:]]
 
     def repeats(self, fitted: "HintedImage") -> bool:
         """Tell whether this is the fitted image, with no hint that the fit did not have."""
@@ -176,9 +189,16 @@ def read_box(box: Any, hinted: HintedImage) -> Mask:
     """Return the pixels inside a box, which may overhang the image."""
     if hinted.spacing is None:
         raise ValueError("A box needs a grid, but X is a table; set image_shape.")
+    inside = np.zeros(hinted.shape, dtype=bool)
+    inside[box_slices(box, hinted.shape)] = True
+    return inside
+
+
+def box_slices(box: Any, shape: tuple[int, ...]) -> tuple[slice, ...]:
+    """Return the slices of a box, clipped to an image of this shape."""
     ndim = box_ndim(box)
-    if ndim != len(hinted.shape):
-        raise ValueError(f"box has {ndim} axes, but the pixels of X have shape {hinted.shape}.")
+    if ndim != len(shape):
+        raise ValueError(f"box has {ndim} axes, but the pixels of X have shape {shape}.")
     if isinstance(box[0], slice):
         slices = tuple(box)
         if any(part.step not in (None, 1) for part in slices):
@@ -186,14 +206,13 @@ def read_box(box: Any, hinted: HintedImage) -> Mask:
     else:
         low, high = np.maximum(as_floats(box, "box"), 0).reshape(2, ndim)
         slices = tuple(map(slice, map(math.floor, low), map(math.ceil, high)))
-    inside = np.zeros(hinted.shape, dtype=bool)
-    inside[slices] = True
-    if not inside.any():
+    slices = tuple(slice(*part.indices(side)[:2]) for part, side in zip(slices, shape, strict=True))
+    if any(part.stop <= part.start for part in slices):
         raise ValueError(
-            f"box {box!r} is empty in an image of shape {hinted.shape}; "
+            f"box {box!r} is empty in an image of shape {shape}; "
             "its order is (min_row, min_col, max_row, max_col)."
         )
-    return inside
+    return slices
 
 
 def read_mask(mask: Any, hinted: HintedImage) -> Mask | None:

@@ -59,6 +59,11 @@ class Patches:
         grid = values.T.reshape(*self.shape, -1).astype(np.float32)
         return along_axes(matrices, grid).reshape(len(values), -1)
 
+    def mark_rates(self, marked: list[Ints]) -> Floats:
+        """Return the rates for `walk` that end it at the marks of each class."""
+        counts = np.stack([self.count(pixels) for pixels in marked])
+        return np.asarray(tuning.MARK_RATE * counts / np.maximum(counts.sum(axis=0), 1))
+
     def walk(self, rates: Floats) -> Floats:
         """Return the probability that a walk from each patch ends in each class.
 

@@ -1,41 +1,32 @@
 """One image's energy: built once, and solved again whenever marks are added."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from skmnp._labelling._marks import UNMARKED
-from skmnp._labelling._neighbours import neighbour_graph, unit_degree
-from skmnp._labelling._solve import Labelling, solve_labels
-from skmnp._typing import Ints, Mask
-from skmnp.functions import Cut
-from skmnp.image import _tuning as tuning
-from skmnp.image._appearance import Appearance, learn_regression
-from skmnp.image._box_prior import BoxPrior, surroundings
-from skmnp.image._coarse_grid import CoarseGrid, Window
-from skmnp.image._colour_model import ColourModel, fit_colour_model, sample_limit, thin
+from skmnp._typing import Ints
+from skmnp.image._appearance import Appearance
+from skmnp.image._box_prior import surroundings
+from skmnp.image._class_costs import ClassCosts
+from skmnp.image._coarse_grid import CoarseGrid, whole
+from skmnp.image._correction import Corrector
 from skmnp.image._energy import PixelEnergy
-from skmnp.image._features import fit_feature_map
+from skmnp.image._features import Singles, fit_feature_map
 from skmnp.image._hinted_image import HintedImage
 from skmnp.image._patches import Patches
-from skmnp.image._pixel_graph import pixel_cut
-from skmnp.image._prior import LocationPrior, PriorInputs
+from skmnp.image._pixel_graph import neighbour_cut
 from skmnp.image._settings import Settings
-from skmnp.image._stroke_prior import StrokePrior
-from skmnp.image._threshold import split_in_two
-
-# Priors only build the energy, which must not depend on the solver that the user chose for it.
-PRIOR_SOLVER = "flow"
 
 
 class Segmentation:
-    """A solved image. It applies the given `appearance`, or else learns one from the hints.
+    """A solved image.
 
-    `appearance` stays None if the image's `unary` made it needless.
+    Its `costs`, of shape (n_classes - 1, n_pixels), are relative to those of class 0. They are
+    given, or else come from the image's `unary`, from the given `appearance`, or from the hints.
+    Only in the last case is an `appearance` learnt.
     """
 
     def __init__(
@@ -44,128 +35,71 @@ class Segmentation:
         classes: NDArray[Any],
         settings: Settings,
         appearance: Appearance | None = None,
+        costs: NDArray[Any] | None = None,
     ) -> None:
         self.hinted, self.appearance = hinted, appearance
-        self._classes, self._settings = classes, settings
-        self._prior: LocationPrior | None = None
-        self._feature_map = (
-            appearance.feature_map if appearance else fit_feature_map(hinted.pairs())
-        )
-        self._features = self._feature_map.features(hinted.image, hinted.mask)
-        self._values = self._features if settings.estimator is None else hinted.image
-        self._marked = hinted.marked(len(classes))
-        costs = hinted.unary if hinted.unary is not None else self._appearance_costs()
-        self._energy = PixelEnergy(hinted, self._features, self._cut(), settings, len(classes))
-        self._costs = self._energy.relative(costs)
-        self.labelling, self.clusters = self._solve(None)
+        self._n_classes, self._settings = len(classes), settings
+        feature_map = appearance.feature_map if appearance else fit_feature_map(hinted.pairs())
+        self._features = features = feature_map.features(hinted.image, hinted.mask)
+        cut = neighbour_cut(hinted, features, settings.smoothness)
+        self._energy = PixelEnergy(hinted, features, cut, settings, len(classes))
+        self._learnt: ClassCosts | None = None
+        if costs is None and hinted.unary is not None:
+            costs = self._energy.relative(hinted.unary)
+        if costs is None:
+            if self.appearance is None:
+                self._learnt = ClassCosts(hinted, classes, settings, feature_map, features, cut)
+                self.appearance = self._learnt.appearance
+            costs = self._energy.relative(self.appearance.costs(hinted, features))
+            if (position := self.position_costs()) is not None:
+                costs += position
+        self.costs = costs
+        self._solve(hinted.marked(len(classes)), None)
 
-    def refine(self, marks: Ints) -> None:
-        """Solve again with these marks in place of the image's."""
-        self.hinted = replace(self.hinted, marks=marks)
-        self._marked = self.hinted.marked(len(self._classes))
-        if self._prior is not None:
-            self._prior.update(self._with_outside(self._marked))
-        self.labelling, self.clusters = self._solve(self.labelling.result)
+    def position_costs(self) -> Singles | None:
+        """Return the part of the first `costs` that is due to position, if there is one."""
+        return self._learnt and self._learnt.position()
 
     def labels(self) -> Ints:
         """Return each pixel's class index, flat."""
         labels = self.labelling.labels
         return labels if self.clusters is None else labels[self.clusters]
 
-    def _solve(self, warm_start: Any) -> tuple[Labelling, Ints | None]:
-        costs = self._costs.copy()
-        if self._prior is not None and self._settings.locality:
-            position = self._prior.costs()
-            for row, cells in zip(costs, position[1:] - position[0], strict=True):
-                row += self._prior.grid.stretch(cells)
-        return self._energy.solve(costs, self._marked, warm_start)
+    def anchor(self, labels: Ints) -> None:
+        """Change the costs so that these labels, which an older version found, are the best."""
+        if not np.array_equal(labels, self.labels()):
+            self.costs = self._energy.anchored(self.costs, labels)
+            self._solve(self.hinted.marked(self._n_classes), self.labelling.result)
 
-    def _cut(self) -> Cut:
-        hinted, smoothness = self.hinted, self._settings.smoothness
-        if hinted.spacing is not None:
-            return pixel_cut(self._features, hinted.spacing, hinted.mask, smoothness)
-        rows = np.flatnonzero(self._usable())
-        W = unit_degree(neighbour_graph(hinted.pixels.T[rows], tuning.N_NEIGHBORS)).tocoo()
-        entries = tuning.TABLE_WEIGHT * smoothness * W.data, (rows[W.row], rows[W.col])
-        return Cut(sparse.coo_array(entries, shape=hinted.shape * 2))
+    def refine(self, marks: Ints) -> None:
+        """Take these marks in place of the image's, and mend the errors that they show."""
+        self.hinted = replace(self.hinted, marks=marks)
+        marked, labels = self.hinted.marked(self._n_classes), self.labels()
+        if self.hinted.spacing is not None and self._settings.locality:
+            # The estimator and its copies hold the old costs.
+            self.costs = self.costs.copy()
+            for k, pixels in enumerate(marked):
+                if len(dab := pixels[labels[pixels] != k]):
+                    known = self.hinted.with_outside(marked)
+                    self._corrector.correct(self.costs, labels, known, k, dab)
+            self._keep_ruled_out()
+        self._solve(marked, self.labelling.result)
 
-    def _usable(self) -> Mask:
-        return np.ones(self.hinted.shape, bool) if self.hinted.mask is None else self.hinted.mask
+    def _keep_ruled_out(self) -> None:
+        """Undo a correction wherever `unary` has an infinite cost."""
+        unary = self.hinted.unary
+        if unary is not None and (pixels := np.isinf(unary).any(axis=0)).any():
+            self.costs[:, pixels] = self._energy.relative(unary)[:, pixels]
 
-    def _appearance_costs(self) -> NDArray[Any]:
-        if self.appearance is None:
-            self.appearance = self._find_appearance()
-        return self.appearance.costs(self.hinted, self._features)
+    def _solve(self, marked: list[Ints], warm_start: Any) -> None:
+        self.labelling, self.clusters = self._energy.solve(self.costs, marked, warm_start)
 
-    def _find_appearance(self) -> Appearance:
-        n_marked = sum(map(len, self._marked))
-        if not n_marked and self.hinted.inside is None:
-            return self._learn(self._split())
-        if self.hinted.spacing is None or n_marked == np.count_nonzero(self._usable()):
-            return self._learn(self._marked)
-        region = self._region()
-        if region is not None:
-            grid = self._grid(surroundings(region))
-            self._prior = BoxPrior(grid, self._inputs(grid), region)
-        elif self._settings.locality or not len(self._marked[0]):
-            grid = self._grid()
-            self._prior = StrokePrior(grid, self._inputs(grid))
-        else:
-            return self._learn(self._marked)
-        return Appearance(self._feature_map, self._prior.fit(self._with_outside(self._marked)))
-
-    def _region(self) -> Mask | None:
-        """Return where a lone object may lie, if that is the main thing known about it."""
-        hinted = self.hinted
-        if len(self._classes) > 2:
-            return None
-        if hinted.inside is None and hinted.marks is not None and not len(self._marked[1]):
-            return np.asarray(hinted.marks == UNMARKED).reshape(hinted.shape)
-        return hinted.inside
-
-    def _with_outside(self, marked: list[Ints]) -> list[Ints]:
-        """Add the outside of the box to the background's marks, for a prior that knows no box."""
-        if self.hinted.inside is None or isinstance(self._prior, BoxPrior):
-            return marked
-        outside = np.flatnonzero(~self.hinted.inside & self._usable())
-        return [np.concatenate([marked[0], outside]), *marked[1:]]
-
-    def _split(self) -> list[Ints]:
-        """Return pixels of two classes, told apart by their main feature alone."""
-        if self.hinted.spacing is None:
-            pixels: Ints = np.flatnonzero(self._usable())
-            values, outer = self._features[0, pixels], np.ones(len(pixels), dtype=bool)
-        else:
-            grid = self._grid()
-            kept = grid.usable
-            pixels, values = grid.centres()[kept], grid.features[0, kept]
-            outer = grid.depth()[kept] == grid.depth()[kept].min()
-        chosen = split_in_two(values, outer)
-        return [pixels[~chosen], pixels[chosen], *self._marked[2:]]
-
-    def _grid(self, window: Window | None = None) -> CoarseGrid:
-        assert self.hinted.spacing is not None
-        window = window or tuple(slice(0, side) for side in self.hinted.shape)
-        return CoarseGrid(self._features, window, self.hinted.spacing, self.hinted.mask)
-
-    def _inputs(self, grid: CoarseGrid) -> PriorInputs:
-        settings = self._settings
-        has_classifier = settings.estimator is not None
-        cells = grid.mean(self.hinted.image) if has_classifier else grid.features
-        solve = partial(solve_labels, solver=PRIOR_SOLVER)
-        # A bound method would tie this object and its prior into a cycle, and delay freeing both.
-        learn = partial(_learn, self._values, self._classes, settings.estimator)
-        hinted = self.hinted
-        patches = None if hinted.patches is None else Patches(hinted.patches, hinted.shape)
-        return PriorInputs(
-            learn, has_classifier, cells, solve, settings.smoothness, settings.locality, patches
+    @cached_property
+    def _corrector(self) -> Corrector:
+        hinted, grid = self.hinted, self._learnt and self._learnt.grid
+        window = whole(hinted.shape) if hinted.inside is None else surroundings(hinted.inside)
+        if grid is None or grid.window != window:
+            grid = CoarseGrid.over(hinted, self._features, window)
+        return Corrector(
+            grid, None if hinted.patches is None else Patches(hinted.patches, hinted.shape)
         )
-
-    def _learn(self, pixels: list[Ints]) -> Appearance:
-        colours = _learn(self._values, self._classes, self._settings.estimator, pixels)
-        return Appearance(self._feature_map, colours, learn_regression([self.hinted], [pixels]))
-
-
-def _learn(values: Any, classes: NDArray[Any], estimator: Any, pixels: list[Ints]) -> ColourModel:
-    columns, limit = values.reshape(len(values), -1), sample_limit(estimator)
-    return fit_colour_model([columns[:, thin(own, limit)] for own in pixels], classes, estimator)

@@ -114,7 +114,7 @@ def load_model(name: str) -> VisionModel:
 
 def as_rgb(hinted: HintedImage) -> Singles:
     """Return three channels from 0 to 1, whatever the image's units. Off the mask they are grey."""
-    usable = np.ones(hinted.shape, dtype=bool) if hinted.mask is None else hinted.mask
+    usable = hinted.usable
     values = hinted.image[:, usable].astype(np.float64)
     if len(values) in (2, 4) and np.ptp(values[-1]) == 0:
         values = values[:-1]

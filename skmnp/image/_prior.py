@@ -13,28 +13,30 @@ from typing import Any
 import numpy as np
 
 from skmnp._labelling._marks import UNMARKED
+from skmnp._labelling._solve import solve_labels
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import SubmodularFunction
 from skmnp.image import _tuning as tuning
 from skmnp.image._coarse_grid import CoarseGrid, relative_size
 from skmnp.image._colour_model import ColourModel, fit_colour_model, thin
 from skmnp.image._features import Image
-from skmnp.image._geodesic import Network
 from skmnp.image._patches import Patches
+
+# Coarse cuts only build the energy, which must not depend on the solver that the user chose for it.
+COARSE_SOLVER = "flow"
 
 
 @dataclass(frozen=True)
 class PriorInputs:
     """What a prior gets from its caller.
 
-    `learn` fits a colour model to the given pixels of each class, `cells` are the values that this
-    model takes for the coarse grid, and `solve` has the signature of `solve_labels`.
+    `learn` fits a colour model to the given pixels of each class, and `cells` are the values that
+    this model takes for the coarse grid.
     """
 
     learn: Callable[[list[Ints]], ColourModel]
     has_classifier: bool
     cells: Image
-    solve: Callable[..., Any]
     smoothness: float
     locality: float
     patches: Patches | None
@@ -55,46 +57,21 @@ class LocationPrior(ABC):
         self._centres = grid.centres()
         self._border = (grid.depth() == 0) & grid.usable
         salience = grid.salience(self.adaptation)
-        self._network = Network(grid.n, *np.array([grid.tails, grid.heads], dtype=np.intc))
-        self._steps = np.sqrt(salience + (tuning.FLAT_STEP * grid.lengths) ** 2)
-        weight = self.edge_weight * inputs.smoothness * relative_size(grid.shape) / grid.lengths
-        self._edges = grid.cut(
-            weight * (1 / (1 + tuning.COARSE_SHARPNESS * salience) + tuning.EDGE_FLOOR)
-        )
+        self._steps = grid.steps(salience)
+        weight = self.edge_weight * inputs.smoothness * relative_size(grid.shape)
+        self._edges = grid.cut(weight * grid.affinity(salience))
         self._pairwise: SubmodularFunction = self._edges
-        self._paths: dict[Any, tuple[Mask, Floats, Ints]] = {}
         self._result = None
-        self._first: tuple[Ints, Floats] | None = None
 
     @abstractmethod
     def fit(self, marked: list[Ints]) -> ColourModel:
         """Label the cells, and return the colours of the pixels."""
 
-    @abstractmethod
-    def _place(self) -> None:
-        """Set `position` from the marks."""
-
-    def update(self, marked: list[Ints]) -> None:
-        """Label the cells again for new marks, with the colours as they are."""
-        self._first = self._first or (self.labels, self.position)
-        labels, position = self._first
-        self._read(marked)
-        self._place()
-        self._cut()
-        for k, seeds in enumerate(self._seeds):
-            gained = (self.labels == k) & (labels != k)
-            stray = gained & ~self.grid.reached(gained | seeds, seeds)
-            self.labels[stray] = labels[stray]
-        # A correction stays local, and the full cut mends its flow only where labels changed.
-        self.position = np.where(self.labels == labels, position, self.position)
-
     def costs(self) -> Floats:
         """Return what each class costs at full resolution for its position, on the cells."""
         regions = [self.labels == k for k in range(len(self.position))]
         distances = np.stack([self.grid.distance_to(region, tuning.LEEWAY) for region in regions])
-        return np.asarray(
-            self._inputs.locality * (distances + tuning.POSITION_SHARE * self.position)
-        )
+        return np.asarray(distances + tuning.POSITION_SHARE * self.position)
 
     def _read(self, marked: list[Ints]) -> None:
         """Set the cells that each class's marks touch, and the class that each cell is held to."""
@@ -120,16 +97,14 @@ class LocationPrior(ABC):
             samples.append(self._inputs.cells[:, _with_marks(region, np.flatnonzero(seeds))])
         return fit_colour_model(samples, np.arange(len(samples)))
 
-    def _path(self, name: Any, seeds: Mask) -> tuple[Floats, Ints]:
-        """Return the geodesics from the seeds, which are known if those have not changed."""
-        if name not in self._paths or not np.array_equal(self._paths[name][0], seeds):
-            self._paths[name] = seeds, *self._network.paths(self._steps, seeds)
-        return self._paths[name][1:]
+    def _path(self, seeds: Mask) -> tuple[Floats, Ints]:
+        """Return each cell's geodesic distance from the seeds, and the next cell on its way."""
+        return self.grid.network.paths(self._steps, seeds)
 
     def _cut(self) -> None:
         costs = (self._colour + self._inputs.locality * self.position).T
-        result = self._inputs.solve(
-            costs, self._pairwise, marks=self._held, warm_start=self._result
+        result = solve_labels(
+            costs, self._pairwise, marks=self._held, solver=COARSE_SOLVER, warm_start=self._result
         )
         self.labels, self._result = result.labels, result.result
 

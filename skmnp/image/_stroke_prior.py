@@ -18,7 +18,6 @@ class StrokePrior(LocationPrior):
     """
 
     adaptation, edge_weight = tuning.STROKE_ADAPTATION, tuning.STROKE_EDGE_WEIGHT
-    _star_parents: Ints | None = None
 
     def fit(self, marked: list[Ints]) -> ColourModel:
         self._read(marked)
@@ -57,8 +56,7 @@ class StrokePrior(LocationPrior):
         patches = self._inputs.patches
         if patches is None:
             return None
-        counts = np.stack([patches.count(pixels) for pixels in marked])
-        rates = tuning.MARK_RATE * counts / np.maximum(counts.sum(axis=0), 1)
+        rates = patches.mark_rates(marked)
         border_rate = (
             tuning.BORDER_RATE if len(marked[self._background]) else tuning.LONE_BORDER_RATE
         )
@@ -83,10 +81,10 @@ class StrokePrior(LocationPrior):
         self._frame = self._border & (trust * (1 - rows[self._background]) < tuning.BORDER_DOUBT)
 
     def _place(self) -> None:
-        paths = [self._path(k, seeds) for k, seeds in enumerate(self._seeds)]
+        paths = [self._path(seeds) for seeds in self._seeds]
         distances = np.stack([distance for distance, _ in paths])
         objects = np.delete(distances, self._background, axis=0).min(axis=0)
-        frame = self._path("frame", self._frame)[0] + tuning.BORDER_DISTANCE * finite_mean(objects)
+        frame = self._path(self._frame)[0] + tuning.BORDER_DISTANCE * finite_mean(objects)
         distances[self._background] = np.minimum(distances[self._background], frame)
         self.position = tuning.DISTANCE_WEIGHT * _log_distances(distances)
         if self._walk_costs is not None:
@@ -105,14 +103,10 @@ class StrokePrior(LocationPrior):
                 self.labels[region & ~self.grid.reached(region, seeds)] = self._background
 
     def _shape_as_star(self, parents: Ints) -> None:
-        # Keeping the same cut lets the solver keep its flow.
-        if parents is self._star_parents:
-            return
         tails, heads = self.grid.tails, self.grid.heads
         arcs = parents.take(tails) == heads, parents.take(heads) == tails
         star = self.grid.cut(*(arcs[::-1] if self._background else arcs))
         self._pairwise = self._edges + tuning.STAR_WEIGHT * self._inputs.locality * star
-        self._star_parents = parents
 
 
 def _log_distances(distances: Floats) -> Floats:

@@ -106,6 +106,27 @@ PATCH_RIDGE = 0.01
 # What a class saves where that regression gives it the whole patch.
 REGRESSION_WEIGHT = 6.0
 
+# Corrections: `refine` on the cluttered and the GrabCut photographs. The first six are a logistic
+# regression of whether a cell lies in a dab's error, whose bias was then set by the benchmark.
+
+CORRECTION_BIAS = -4.8
+# The weights of the logs of a cell's geodesic distances to the dab and to other classes' marks.
+DAB_WEIGHT, RIVAL_WEIGHT = 3.6, 2.1
+# The weight of the log of the dab's distance to its class's region, relative to the cell's.
+THICKNESS_WEIGHT = 1.5
+# The weights of the log of the object's width, and of the log likelihood ratio of nearby colours.
+SIZE_WEIGHT, LOCAL_COLOUR_WEIGHT = 1.2, 0.4
+# Colours are nearby up to this far from the dab, relative to its distance from its class's region.
+COLOUR_REACH = 2.0
+# Their histogram has so many bins along an axis, this wide relative to the main feature's
+# deviation. It is blurred by BIN_BLUR bins, and EMPTY_BIN is added to each bin's share.
+N_BINS, BIN_WIDTH, BIN_BLUR, EMPTY_BIN = 16, 1 / 3, 0.6, 2e-4
+# The weight of the log odds of a walk over pretrained features.
+CORRECTION_WALK_WEIGHT = 0.7
+# The weight of a coarse edge with no contrast, and the nats that the dab's class saves at a pixel
+# for each cell, up to LEEWAY, that it lies inside of the corrected region.
+CORRECTION_EDGE_WEIGHT, CORRECTION_SLOPE = 3.0, 2.0
+
 # Energy: `fit` on the GrabCut photographs.
 
 # An edge of contrast c, which is 1 on average, weighs EDGE_WEIGHT / (1 + SHARPNESS * c).
