@@ -22,6 +22,8 @@ from skmnp.solvers.flow.groups._sorting import Sorting, can_sort
 # The most that a tie may hide, relative to the small numbers beside it. Beyond that, huge numbers
 # have cancelled and rounding decides.
 RESOLUTION = 1e-6
+# A group's member counts as light below this share of the heaviest.
+_FAR_APART = 1e-3
 
 
 def settle_ties(
@@ -58,11 +60,12 @@ def settle_ties(
 def _finest(problem: Problem, minor: Problem, unaries: Floats) -> float:
     """Return the size of the smallest differences that a tie with these unaries should tell."""
     finest = unaries[unaries > 0].min(initial=problem.typical_unary() or np.inf)
-    # Beside a heavy member a light one has huge gains, whose differences are as small as ever.
-    for (_, term), (_, part) in zip(problem.concaves, minor.concaves, strict=True):
-        if isinstance(term, Curves) and part.members.nnz:
-            ratio = part.members.data.min() / term.members.data.max()
-            finest = min(finest, ratio * (unaries.max() or np.inf))
+    for (c, term), (_, part) in zip(problem.concaves, minor.concaves, strict=True):
+        light = part.members.data.min(initial=np.inf)
+        # A heavy member can make every gain huge, while two light ones interact as little as ever.
+        if isinstance(term, Curves) and light < _FAR_APART * term.members.data.max(initial=0):
+            empty, half = term.curve(np.array([0, light]), np.full(2, 2 * light))
+            finest = min(finest, c * abs(half - empty) or np.inf)
     return float(finest)
 
 
