@@ -12,7 +12,7 @@ from scipy import sparse
 
 from skmnp._labelling._marks import UNMARKED
 from skmnp._typing import Floats, Ints, Sparse
-from skmnp.functions import Concave, Cut, SubmodularFunction, Sum
+from skmnp.functions import Cut, SubmodularFunction, Sum
 
 
 def read_clusters(labels: ArrayLike, shape: tuple[int, ...], name: str = "clusters") -> Ints:
@@ -73,8 +73,6 @@ def collapse_function(F: SubmodularFunction, clusters: Ints) -> SubmodularFuncti
         return Sum((c, collapse_function(term, clusters)) for c, term in F.terms)
     if isinstance(F, Cut):
         return Cut(collapse_graph(F.tocsr(), clusters))
-    if isinstance(F, Concave):
-        return F._regrouped(F._groups @ _membership(clusters).T, F._chosen, F._whole)
     return F._embed(clusters, int(clusters.max()) + 1)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from skmnp._state import stamp, unstamp
 from skmnp._typing import Floats, Ints, Mask
 from skmnp._validation import HOLD_HINT, as_floats, as_mask, as_vector, check_size
+from skmnp.functions._deadline import check_deadline
 from skmnp.functions._oracle import Oracle, PythonOracle, gains_along
 from skmnp.functions._protocol import GraphForm
 
@@ -199,9 +201,9 @@ class SubmodularFunction(ABC):
     def gain_range(self) -> tuple[Floats, Floats]:
         """Return each element's lowest gain (joining last) and highest gain (joining first)."""
         elements = np.arange(self.n)
-        last = [self._value(elements != i) for i in elements]
-        first = [self._value(elements == i) for i in elements]
-        return self(elements) - np.array(last), np.array(first) - self([])
+        last = self._values(elements != i for i in elements)
+        first = self._values(elements == i for i in elements)
+        return self(elements >= 0) - last, first - self([])
 
     def _minor(self, inside: Mask, free: Mask) -> SubmodularFunction:
         """Return ``B -> F(inside | B)`` on the free elements, up to a constant."""
@@ -235,6 +237,14 @@ class SubmodularFunction(ABC):
             )
         return float(value)
 
+    def _values(self, masks: Iterable[Mask]) -> Floats:
+        """Return F of each mask. A solver's `max_time` acts between them."""
+        values = []
+        for mask in masks:
+            check_deadline()
+            values.append(self._value(mask))
+        return np.array(values)
+
     def _has_marginals(self) -> bool:
         return type(self).marginals is not SubmodularFunction.marginals
 
@@ -249,7 +259,7 @@ class SubmodularFunction(ABC):
         """Return F(order[:k]) for k from `lo` to `hi`, both included."""
         rank = np.empty(self.n, dtype=np.intp)
         rank[order] = np.arange(self.n)
-        return np.array([self._value(rank < k) for k in range(lo, hi + 1)])
+        return self._values(rank < k for k in range(lo, hi + 1))
 
     def _block_gains(self, order: Ints, blocks: list[tuple[int, int]]) -> tuple[Floats, float]:
         """Return the gains along `order`, right within the blocks, and their rounding scale."""

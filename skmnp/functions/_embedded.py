@@ -66,6 +66,9 @@ class Embedded(SubmodularFunction):
     def _embed(self, elements: Ints, n: int) -> SubmodularFunction:
         return Embedded(self._inner, elements[self._elements], n)
 
+    def _has_marginals(self) -> bool:
+        return self._inner._has_marginals()
+
     def _core(self) -> tuple[SubmodularFunction, Ints]:
         support, merged = np.unique(self._elements, return_inverse=True)
         if len(support) == self._inner.n:

@@ -6,17 +6,23 @@ import numbers
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from skmnp.solvers import flow, joined, wolfe
 from skmnp.solvers._budget import Budget
+from skmnp.solvers._early_stop import better_of, improve
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers._results import MinimizeResult
+from skmnp.solvers.flow.groups import groups_favour_flow
 
 JOINED = "flow+wolfe"
 SOLVERS = ("auto", "wolfe", "flow", JOINED)
 # The largest graph energy that "auto" gives to Wolfe, in elements and in arcs.
 AUTO_ELEMENTS = 2500
 AUTO_ARCS = 50_000
-# After this many passes on such an energy, "auto" hands it to flow.
+# With general terms, the most elements that "auto" leaves to Wolfe though only the graph has them.
+AUTO_UNSEEN = 100
+# After this many passes on a small energy, "auto" turns to flows.
 AUTO_PASSES = 1000
 
 
@@ -35,7 +41,10 @@ def solve(
     value = problem.F(outcome.smallest)
     bound = value if outcome.lower_bound is None else min(outcome.lower_bound, value)
     if not outcome.converged:
-        budget.warn(f"the best set found is within {value - bound:.3g} of the minimum", 4)
+        what = f"the best set found is within {value - bound:.3g} of the minimum"
+        if not options.signs_only:
+            what = f"the point found is within a distance of {outcome.distance:.3g} of the optimum"
+        budget.warn(what, 4)
     return outcome, {
         "minimizer": outcome.smallest,
         "maximal_minimizer": outcome.largest,
@@ -43,7 +52,7 @@ def solve(
         "lower_bound": bound,
         "gap": value - bound,
         "converged": outcome.converged,
-        "exact": outcome.converged and outcome.lower_bound is None,
+        "exact": outcome.is_exact,
         "n_iter": outcome.n_iter,
         "solver": outcome.solver,
         "certificate": outcome.certificate,
@@ -60,49 +69,74 @@ def run(
     n_threads: int,
 ) -> Outcome:
     """Choose the engines and run them."""
-    engines = _engines(problem, solver, options)
-    if problem.metric is not None and engines != (JOINED,):
-        signs = replace(options, signs_only=True)
-        return joined.decompose_by_minors(
-            problem, budget, lambda part, share: run(part, solver, share, signs, None, n_threads)
-        )
+    outcome, engines = None, _engines(problem, solver, options)
     for engine in engines:
-        if engine == "flow":
-            outcome = flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
-        elif engine == JOINED:
-            outcome = joined.solve(problem, budget, warm_start, options, n_threads)
-        else:
-            n_passes = AUTO_PASSES if len(engines) > 1 else budget.max_iter
-            outcome = wolfe.solve(problem, budget, warm_start, options, n_passes)
-        outcome.solver = engine
+        n_passes = budget.max_iter if engine == engines[-1] else AUTO_PASSES
+        latest = _run_engine(engine, problem, budget, options, warm_start, n_threads, n_passes)
+        latest.solver = engine
+        outcome = latest if outcome is None else better_of(problem, outcome, latest)
         if outcome.converged or budget.stopped_by:
             break
-    return outcome
+    assert outcome is not None
+    return outcome if options.signs_only or outcome.is_exact else improve(problem, outcome, budget)
+
+
+def _run_engine(
+    engine: str,
+    problem: Problem,
+    budget: Budget,
+    options: wolfe.Options,
+    warm_start: MinimizeResult | None,
+    n_threads: int,
+    n_passes: int,
+) -> Outcome:
+    if engine == JOINED:
+        return joined.solve(problem, budget, warm_start, options, n_threads)
+    if problem.metric is not None:
+        signs = replace(options, signs_only=True)
+        return joined.decompose_by_minors(
+            problem, budget, lambda part, share: run(part, engine, share, signs, None, n_threads)
+        )
+    if engine == "flow":
+        return flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
+    return wolfe.solve(problem, budget, warm_start, options, n_passes)
 
 
 def _engines(problem: Problem, solver: str, options: wolfe.Options) -> tuple[str, ...]:
     """Return the engines to try, in order."""
     if not (isinstance(solver, str) and solver in SOLVERS):
         raise ValueError(f"solver is {solver!r}; choose one of {SOLVERS}.")
-    obstacles = [type(term).__name__ for _, term in problem.others] + options.special()
-    if solver == "flow" and obstacles:
+    if solver == "auto":
+        return ("wolfe",) if options.special() else _auto(problem)
+    if solver != "wolfe" and options.special():
+        wishes = ", ".join(options.special())
+        raise ValueError(f'solver="{solver}" cannot serve {wishes}; use solver="wolfe".')
+    if solver == "flow" and problem.others:
+        names = dict.fromkeys(type(term._core()[0]).__name__ for _, term in problem.others)
         raise ValueError(
-            f'solver="flow" takes sums of Modular, Cut and Concave, and cannot serve '
-            f'{", ".join(dict.fromkeys(obstacles))}; use solver="wolfe".'
+            'solver="flow" takes sums of Modular, Cut, Concave, Coverage and FacilityLocation, '
+            f'and cannot serve {", ".join(names)}; use solver="auto" or solver="wolfe".'
         )
-    if solver == JOINED and options.special():
-        raise ValueError(
-            f'solver="{JOINED}" cannot serve {", ".join(options.special())}; use solver="wolfe".'
-        )
-    if solver != "auto":
-        return (solver,)
-    if options.special():
+    return (solver,)
+
+
+def _auto(problem: Problem) -> tuple[str, ...]:
+    if problem.others and not (problem.cuts or problem.concaves):
         return ("wolfe",)
     n_arcs = sum(edges.n_arcs for _, edges in problem.cuts)
     is_small = problem.F.n <= AUTO_ELEMENTS and n_arcs <= AUTO_ARCS
     if problem.others:
-        return ("wolfe",) if is_small or not (problem.cuts or problem.concaves) else (JOINED,)
-    return ("wolfe", "flow") if is_small else ("flow",)
+        engine, is_quick = JOINED, is_small and _count_unseen(problem) <= AUTO_UNSEEN
+    else:
+        engine, is_quick = "flow", is_small and not groups_favour_flow(problem)
+    # Wolfe has no metric of its own, and would start afresh in each round of a decomposition.
+    return ("wolfe", engine) if is_quick and problem.metric is None else (engine,)
+
+
+def _count_unseen(problem: Problem) -> int:
+    """Return the number of elements that no general term depends on."""
+    seen = np.concatenate([term._core()[1] for _, term in problem.others])
+    return problem.F.n - len(np.unique(seen))
 
 
 def _check_warm_start(warm_start: Any, n: int) -> None:

@@ -39,9 +39,11 @@ def minimize(
         The function.
     include, exclude : boolean mask or array of indices, optional
         Elements that the set must hold, and must not hold.
-    solver : {"auto", "wolfe", "flow"}, default="auto"
-        "wolfe" takes every function. "flow" takes sums of `Modular`, `Cut` and `Concave`.
-        "auto" is flow for such sums when they are large or Wolfe is slow on them.
+    solver : {"auto", "wolfe", "flow", "flow+wolfe"}, default="auto"
+        "wolfe" takes every function. "flow" takes graph energies: sums of `Modular`, `Cut`,
+        `Concave`, `Coverage` and `FacilityLocation`. "flow+wolfe" gives a sum's graph terms to
+        flow and the others to Wolfe. "auto" is Wolfe, unless the graph terms are large or Wolfe
+        is slow on them.
     tol : float, default=0.0
         Stop once ``gap <= tol * abs(value)``. With 0 the answer is exact up to rounding.
     max_iter : int, optional

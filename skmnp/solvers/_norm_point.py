@@ -45,7 +45,7 @@ def min_norm_point(
         As in `minimize`.
     tol : float, default=0.0
         Let Wolfe stop once x is provably within ``tol * norm(x)`` of the optimum. With 0, and
-        always with flow, the answer is exact up to rounding.
+        with the other engines, the answer is exact up to rounding.
     max_iter, max_time, warm_start, certificate, max_memory
         As in `minimize`.
     n_jobs : int, optional
@@ -57,7 +57,7 @@ def min_norm_point(
     -------
     NormPointResult
         If a limit ends the run first, it has ``converged=False`` and a `ConvergenceWarning`
-        is given.
+        is given; `distance` then bounds the error of x.
 
     Examples
     --------
@@ -74,7 +74,8 @@ def min_norm_point(
     options = Options(False, update, split, certificate, max_memory)
     outcome, fields = solve(problem, solver, budget, options, warm_start, n_jobs)
     assert outcome.x is not None
-    return NormPointResult(x=outcome.x, **fields)
+    distance = 0.0 if fields["exact"] else outcome.distance
+    return NormPointResult(x=outcome.x, distance=distance, **fields)
 
 
 def prox(
@@ -110,7 +111,8 @@ def prox(
     Returns
     -------
     ndarray
-        w, in the shape of z.
+        w, in the shape of z. If a limit ends the run first, a `ConvergenceWarning` is given, and
+        w is the best point that was found. Its objective is never above that of z.
 
     Examples
     --------
@@ -124,15 +126,16 @@ def prox(
     check_function(F)
     point = as_vector(z, F.n, "z")
     metric = None if weights is None else _read_weights(weights, np.shape(z))
-    problem = Problem(F - Modular(point if metric is None else metric * point), metric=metric)
+    pull = Modular(point if metric is None else metric * point)
+    problem = Problem(F - pull, metric=metric, guess=-pull.weights)
     for _, cut in problem.cuts:
         shape = getattr(cut, "shape", ())
         if len(shape) == np.ndim(z) and shape != np.shape(z):
             raise ValueError(f"z has shape {np.shape(z)}, and F is a cut on a grid of {shape}.")
     budget = Budget(tol, max_iter, max_time, callback, verbose)
-    outcome, _ = solve(problem, solver, budget, Options(False), None, n_jobs)
-    assert outcome.x is not None
-    w = 0.0 - (outcome.x if metric is None else outcome.x / metric)
+    outcome, fields = solve(problem, solver, budget, Options(False), None, n_jobs)
+    x = outcome.x if fields["exact"] else outcome.estimate
+    w = point.copy() if x is None else 0.0 - (x if metric is None else x / metric)
     return w.reshape(np.shape(z))
 
 

@@ -25,6 +25,7 @@ class Problem:
 
     With positive weights d as `metric`, the norm point is the base with the least
     ``sum(x**2 / d)``. Its levels are those of ``x / d``, and its signs do not depend on d.
+    `guess` is a point that a stopped run's `estimate` must be no worse than.
     """
 
     def __init__(
@@ -33,9 +34,10 @@ class Problem:
         include: Any = None,
         exclude: Any = None,
         metric: Floats | None = None,
+        guess: Floats | None = None,
     ) -> None:
         check_function(F)
-        self.F, self.metric = F, metric
+        self.F, self.metric, self.guess = F, metric, guess
         self.is_held = include is not None or exclude is not None
         self.include = np.zeros(F.n, bool) if include is None else as_mask(include, F.n, "include")
         self.exclude = np.zeros(F.n, bool) if exclude is None else as_mask(exclude, F.n, "exclude")
@@ -58,9 +60,18 @@ class Problem:
         return part
 
     def graph(self) -> SubmodularFunction:
-        """Return the terms that flow can take, up to a constant."""
-        coupling = [(c, term) for c, term in self.coupling if term.graph_form() is not None]
-        return Sum([(1.0, Modular(self.unary)), *coupling])
+        """Return the sum of the terms that flow can take."""
+        terms = [(c, term) for c, term in terms_of(self.F) if term.graph_form() is not None]
+        return Sum(terms) if terms else Modular(self.unary)
+
+    def shorter(self, x: Floats | None, other: Floats) -> Floats:
+        """Return the point with the smaller norm, and x if neither has."""
+        if x is None:
+            return other
+        with np.errstate(all="ignore"):
+            change = (other - x) / (np.abs(other - x).max(initial=0) or 1.0)
+            change = change if self.metric is None else change / self.metric
+            return other if change @ (other + x) < 0 else x
 
     def base(self, ranks: Ints) -> Floats:
         """Return a base that is tight on each set of lower ranks. Equal ranks share no flow."""
@@ -122,6 +133,11 @@ class Outcome:
     estimate: Floats | None = None
     distance: float = math.inf
     solver: str = ""
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the run went to the end."""
+        return self.converged and self.lower_bound is None
 
     @property
     def side(self) -> Ints:

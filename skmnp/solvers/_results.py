@@ -81,9 +81,9 @@ class MinimizeResult(_Record):
     exact : bool
         Whether the run went to the end, so that the answer is optimal up to rounding.
     n_iter : int
-        Greedy passes for Wolfe; rounds of minimum cuts for flow.
-    solver : {"wolfe", "flow"}
-        The engine that gave the answer.
+        Greedy passes for Wolfe; rounds of minimum cuts for flow; and both together if both ran.
+    solver : {"wolfe", "flow", "flow+wolfe"}
+        The engine that gave the answer. It is a valid `solver` for the same problem.
     certificate : Certificate or None
         The proof of `lower_bound`, if it was asked for.
 
@@ -116,7 +116,11 @@ class NormPointResult(MinimizeResult):
     Attributes
     ----------
     x : ndarray of shape (n,)
-        The minimum-norm base. Unless `exact`, it is the base that the run had reached.
+        The minimum-norm base. Unless `exact`, it is the base that the run had reached. If
+        `max_time` ended the very first pass over a function of yours, it is only the unaries.
+    distance : float
+        A bound on the Euclidean distance from x to the minimum-norm base: 0 if `exact`, and
+        infinite if none is known.
 
     Examples
     --------
@@ -130,6 +134,10 @@ class NormPointResult(MinimizeResult):
     """
 
     x: Floats
+    distance: float = math.inf
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"distance": 0.0 if state["exact"] else math.inf, **state})
 
     @property
     def breakpoints(self) -> Floats:

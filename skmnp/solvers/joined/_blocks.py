@@ -1,45 +1,77 @@
 """The norm point of any sum, in any metric, from the minimizers of its blocks' minors."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Modular, SubmodularFunction, Sum
-from skmnp.functions._protocol import add_edges
 from skmnp.solvers._budget import Budget
-from skmnp.solvers._decomposition import decompose
+from skmnp.solvers._decomposition import Decomposition
 from skmnp.solvers._problem import Outcome, Problem
-from skmnp.solvers.flow._minors import _concave_within, _cut_within
+from skmnp.solvers.flow.groups import graph_gains, graph_within
 from skmnp.solvers.joined._subrun import Subrun
+
+Solve: TypeAlias = Callable[[Problem, Budget], Outcome]
 
 
 def decompose_by_minors(
-    problem: Problem, budget: Budget, minimize: Callable[[Problem, Budget], Outcome]
+    problem: Problem, budget: Budget, minimize: Solve, graph_norm_point: Solve | None = None
 ) -> Outcome:
-    """Return the norm point. `minimize` finds both extreme minimizers of a problem."""
-    first = minimize(Problem(problem.F), Subrun(budget, 0, dict))
-    n_iter = first.n_iter
+    """Return the norm point. `minimize` finds both extreme minimizers of a problem.
 
-    def minimize_blocks(ranks: Ints, nodes: Ints, x: Floats) -> Outcome:
-        nonlocal n_iter
-        terms = [(1.0, graph_within(problem, ranks, nodes)), (-1.0, Modular(x[nodes]))]
-        terms += [(c, part) for c, term in problem.others for part in _within(term, ranks, nodes)]
-        outcome = minimize(problem.part(Sum(terms)), Subrun(budget, n_iter, lambda _: {}))
-        n_iter += outcome.n_iter
-        return outcome
+    With `graph_norm_point`, the blocks that no general term sees wait, and go to it in one call.
+    """
+    first = minimize(problem.part(problem.F), Subrun(budget, 0, dict))
+    chain, n_iter = Decomposition(problem, first, partial(_block_sums, problem)), first.n_iter
+    is_seen = np.full(problem.F.n, graph_norm_point is None)
+    for _, term in problem.others:
+        is_seen[term._core()[1]] = True
+    with budget.in_time():
+        while len(nodes := chain.open_nodes()) and not budget.stopped_by:
+            ranks, share = chain.ranks, Subrun(budget, n_iter, lambda _: {})
+            seen = nodes[np.bincount(ranks, is_seen)[ranks[nodes]] > 0]
+            if graph_norm_point is None or len(seen):
+                outcome = minimize(_blocks_less(problem, ranks, seen, chain.means()), share)
+                if outcome.converged or not budget.stopped_by:
+                    chain.divide(seen, outcome)
+            else:
+                outcome = _finish_graph(problem, chain, nodes, graph_norm_point, share)
+            n_iter += outcome.n_iter
+        chain.means()
+    budget.allows(n_iter)
+    return chain.outcome(n_iter)
 
-    outcome = decompose(problem, first, minimize_blocks, lambda _: budget.allows(n_iter))
-    outcome.n_iter = n_iter
+
+def _finish_graph(
+    problem: Problem, chain: Decomposition, nodes: Ints, norm_point: Solve, budget: Budget
+) -> Outcome:
+    """Find the levels of blocks that have only graph terms."""
+    blocks = problem.part(graph_within(problem, chain.ranks, nodes))
+    blocks.metric = None if problem.metric is None else problem.metric[nodes]
+    outcome = norm_point(blocks, budget)
+    if outcome.x is not None and (outcome.converged or not budget.stopped_by):
+        levels = outcome.x if blocks.metric is None else outcome.x / blocks.metric
+        chain.refine(nodes, np.unique(levels, return_inverse=True)[1], outcome)
     return outcome
 
 
-def graph_within(problem: Problem, ranks: Ints, nodes: Ints) -> SubmodularFunction:
-    """Return the sum of the graph terms' minors on the blocks of `nodes`."""
-    cuts = [add_edges(problem.cuts)] if problem.cuts else []
-    terms = [c * _cut_within(cut, ranks, nodes) for c, cut in cuts]
-    terms += [c * _concave_within(term, ranks, nodes) for c, term in problem.concaves]
-    return sum(terms, Modular(problem.unary[nodes]))
+def _block_sums(problem: Problem, ranks: Ints) -> Floats:
+    sums = graph_gains(problem, ranks)
+    for c, term in problem.others:
+        core, support = term._core()
+        blocks, block = np.unique(ranks[support], return_inverse=True)
+        sums[blocks] += c * np.bincount(block, core.greedy(block), len(blocks))
+    return sums
+
+
+def _blocks_less(problem: Problem, ranks: Ints, nodes: Ints, x: Floats) -> Problem:
+    """Return the sum of F's minors on the blocks of `nodes`, less x."""
+    terms = [(1.0, graph_within(problem, ranks, nodes)), (-1.0, Modular(x[nodes]))]
+    terms += [(c, part) for c, term in problem.others for part in _within(term, ranks, nodes)]
+    return problem.part(Sum(terms))
 
 
 def _within(term: SubmodularFunction, ranks: Ints, nodes: Ints) -> Iterator[SubmodularFunction]:

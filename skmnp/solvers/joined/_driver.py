@@ -38,9 +38,13 @@ def solve(
     def minimize(part: Problem, share: Budget, start: MinimizeResult | None = None) -> Outcome:
         return _Run(part, share, signs, n_threads).minimize(start)
 
+    def graph_norm_point(part: Problem, share: Budget) -> Outcome:
+        return flow.solve(part, share, None, False, n_threads)
+
     if options.signs_only:
         return minimize(problem, budget, warm_start)
-    return decompose_by_minors(problem, budget, minimize)
+    finish = graph_norm_point if problem.metric is None else None
+    return decompose_by_minors(problem, budget, minimize, finish)
 
 
 class _Run:
@@ -58,7 +62,7 @@ class _Run:
         if warm_start is not None:
             self.best.offer((warm_start.minimizer | self.problem.include) & ~self.problem.exclude)
             flows = warm_start._warm.flows if isinstance(warm_start._warm, _Warm) else None
-        narrowing = Narrowing(self.interval, self.best, flows, self.n_threads)
+        narrowing = Narrowing(self.interval, self.best, self.budget, flows, self.n_threads)
         outcome = self._narrow_and_finish(narrowing)
         if outcome is None:
             outcome = self.best.outcome(self.n_iter, self.best.is_within(self.budget.tol))
@@ -67,9 +71,9 @@ class _Run:
 
     def _narrow_and_finish(self, narrowing: Narrowing) -> Outcome | None:
         """Return the exact outcome, or None if the run ends without it."""
-        budget, best, is_narrowing = self.budget, self.best, True
-        while is_narrowing:
-            is_narrowing, self.n_iter = narrowing.step(budget), self.n_iter + 1
+        budget, best = self.budget, self.best
+        for _ in narrowing.rounds():
+            self.n_iter += 1
             may_go_on = budget.allows(self.n_iter, best.describe) and not best.is_within(budget.tol)
             if not may_go_on and self.interval.is_open.any():
                 return None

@@ -10,6 +10,7 @@ from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Modular, SubmodularFunction
 from skmnp.functions._grid_edges import GridEdges
 from skmnp.solvers._problem import Problem
+from skmnp.solvers.flow.groups import graph_within
 
 # With more than this share of its nodes open, a graph keeps its layout and holds the others.
 _OPEN_SHARE = 0.25
@@ -32,7 +33,7 @@ class Interval:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.graph = problem.graph()
+        self.graph = problem.part(problem.graph())
         self.terms = [Term(c, *term._core()) for c, term in problem.others]
         # F's element for each node, and those that `compress` has dropped as chosen.
         self.elements = np.arange(problem.F.n)
@@ -46,7 +47,7 @@ class Interval:
 
     def general_nodes(self) -> Ints:
         """Return the open nodes that some term sees, in increasing order."""
-        is_seen = np.zeros(self.graph.n, dtype=bool)
+        is_seen = np.zeros(len(self.elements), dtype=bool)
         for term in self.terms:
             is_seen[term.nodes] = True
         return np.flatnonzero(is_seen)
@@ -64,11 +65,11 @@ class Interval:
 
     def is_worth_compressing(self) -> bool:
         """Tell whether so few nodes are open that a graph of their own is cheaper."""
-        return np.count_nonzero(self.is_open) < _OPEN_SHARE * self.graph.n
+        return np.count_nonzero(self.is_open) < _OPEN_SHARE * len(self.elements)
 
     def is_grid(self) -> bool:
         """Tell whether the graph is a grid, which `compress` would turn into a list of arcs."""
-        graph = Problem(self.graph)
+        graph = self.graph
         return not graph.concaves and all(isinstance(cut, GridEdges) for _, cut in graph.cuts)
 
     def compress(self) -> None:
@@ -77,20 +78,27 @@ class Interval:
         if is_open.all():
             return
         self._chosen[self.elements[self.lower]] = True
-        self.graph, self.elements = self.graph._minor(self.lower, is_open), self.elements[is_open]
+        ranks, nodes = 2 - self.lower.astype(np.intp) - self.upper, np.flatnonzero(is_open)
+        self.graph = self.problem.part(graph_within(self.graph, ranks, nodes))
+        self.elements = self.elements[nodes]
         number = np.cumsum(is_open) - 1
         self.terms = [term._replace(nodes=number[term.nodes]) for term in self.terms]
-        self.lower, self.upper = np.zeros(self.graph.n, bool), np.ones(self.graph.n, bool)
+        self.lower, self.upper = (
+            np.zeros(len(self.elements), bool),
+            np.ones(len(self.elements), bool),
+        )
 
     def graph_plus(self, unary: Floats) -> Problem:
         """Return the problem that has unaries in place of the terms."""
-        return self.problem.part(self.graph + Modular(unary), *self._holds(self.lower, self.upper))
+        return self.problem.part(
+            self.graph.F + Modular(unary), *self._holds(self.lower, self.upper)
+        )
 
     def graph_given(self, general: Ints, chosen: Mask) -> Problem:
         """Return the graph's problem once the general nodes are decided."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[general] = upper[general] = chosen
-        return self.problem.part(self.graph, *self._holds(lower, upper))
+        return self.problem.part(self.graph.F, *self._holds(lower, upper))
 
     def lift(self, mask: Mask) -> Mask:
         """Return a set of nodes as a set of F's elements."""

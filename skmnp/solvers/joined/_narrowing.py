@@ -6,29 +6,37 @@ within every minimizer of F. With the lowest, its largest one holds them all (To
 bring the gains closer, so the step repeats.
 """
 
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
 import numpy as np
 
-from skmnp._exceptions import NotSubmodularError
 from skmnp._typing import Floats
 from skmnp.solvers import flow
 from skmnp.solvers._budget import Budget
-from skmnp.solvers._problem import Outcome, Problem
+from skmnp.solvers._problem import Outcome
 from skmnp.solvers._results import MinimizeResult
+from skmnp.solvers.flow.groups._rounding import unary_sizes
+from skmnp.solvers.joined._gains import Bracket, around_base, gain_range, vertex
 from skmnp.solvers.joined._incumbent import Incumbent
-from skmnp.solvers.joined._interval import Interval, Term
+from skmnp.solvers.joined._interval import Interval
 from skmnp.solvers.joined._subrun import time_only
 
 # What each unary is moved by, so that rounding never decides a tie. It is relative to the unary,
 # to an ordinary one, and to the values of the terms.
 TIE_MARGIN = 1e-12
-# How far a lowest gain may be above the highest, relative to the term's values. It leaves room for
-# a function that computes in float32.
-RANGE_TOL = 1e-6
 # A round costs two or three greedy passes, which it must earn by deciding this share of the
 # general nodes.
 _WORTHWHILE = 0.05
+# The gain range of a term with more elements takes long enough to try cheaper things first.
+LARGE_TERM = 1000
+# The most bases that are tried then.
+_N_BASES = 12
 
-Flows = list[MinimizeResult | None]
+# The last cuts with the lowest and with the highest gains.
+Flows: TypeAlias = list[MinimizeResult | None]
+_LOW, _HIGH = 0, 1
 
 
 class Narrowing:
@@ -38,58 +46,82 @@ class Narrowing:
     """
 
     def __init__(
-        self, interval: Interval, best: Incumbent, flows: Flows | None, n_threads: int
+        self,
+        interval: Interval,
+        best: Incumbent,
+        budget: Budget,
+        flows: Flows | None,
+        n_threads: int,
     ) -> None:
-        self._interval, self._best, self._n_threads = interval, best, n_threads
+        self._interval, self._best = interval, best
+        self._budget, self._n_threads = budget, n_threads
         self.whole_flows = self._flows = list(flows or (None, None))
         self._value_of_lower = best.offer(interval.lift(interval.lower))
 
-    def step(self, budget: Budget) -> bool:
-        """Make one round, and return whether another is worth its cost."""
+    def rounds(self) -> Iterator[None]:
+        """Yield after each round, for as long as rounds are worth their cost."""
+        interval = self._interval
+        large = [F for _, F, _ in interval.terms if F.n > LARGE_TERM]
+        if large:
+            self._cut(_LOW, np.zeros(interval.graph.F.n))
+        whole = (term._core()[0] for _, term in interval.problem.others)
+        if large and all(F._has_marginals() for F in whole if F.n > LARGE_TERM):
+            yield from self._try_bases()
+        n_before = math.inf
+        while 0 < (n_general := len(interval.general_nodes())) <= (1 - _WORTHWHILE) * n_before:
+            with self._budget.in_time():
+                self._shrink(gain_range(interval))
+            n_before = n_general
+            yield
+
+    def _try_bases(self) -> Iterator[None]:
+        """Stand a base in for the terms: that takes one call where their gain range takes 2n.
+
+        The bases are means of vertices that are tight on the best set, so the gap closes if that
+        set is their cut.
+        """
         interval, best = self._interval, self._best
-        n_general = len(interval.general_nodes())
-        lowest, highest = (interval.graph_plus(gains) for gains in _gain_range(interval))
-        above = self._cut(0, lowest, budget)
-        least = lowest.F(above.smallest) if above.lower_bound is None else above.lower_bound
-        best.raise_bound(self._value_of_lower + (least - lowest.F(interval.lower)))
-        best.offer(interval.lift(above.largest))
-        below = self._cut(1, highest, budget)
-        value = best.offer(interval.lift(below.smallest))
-        if not (above.lower_bound is None and below.lower_bound is None):
-            return False
-        self._value_of_lower = value
-        interval.shrink(below.smallest, above.largest | below.smallest)
-        if interval.is_worth_compressing():
-            interval.compress()
-            self._flows = [None, None]
-        return 0 < len(interval.general_nodes()) <= (1 - _WORTHWHILE) * n_general
+        base = strongest = np.zeros(interval.graph.F.n)
+        bound, n_vertices, tight_value = -math.inf, 0, math.inf
+        for _ in range(_N_BASES):
+            n_vertices, tight_value = 1 if best.value < tight_value else n_vertices + 1, best.value
+            order = np.lexsort((interval.graph.unary + base, ~best.mask[interval.elements]))
+            with self._budget.in_time():
+                base = base + (vertex(interval, np.argsort(order)) - base) / n_vertices
+                if (latest := self._cut_below(base)[1]) > bound:
+                    bound, strongest = latest, base
+            yield
+            if best.value - bound <= TIE_MARGIN * abs(best.value):
+                break
+        self._shrink(around_base(strongest, best.value - bound, best.value))
+        yield
 
-    def _cut(self, side: int, problem: Problem, budget: Budget) -> Outcome:
-        outcome = flow.solve(problem, time_only(budget), self._flows[side], True, self._n_threads)
+    def _shrink(self, bracket: Bracket) -> None:
+        """Move both ends to the bracket's cuts, unless one is not exact."""
+        interval = self._interval
+        scale = max(interval.problem.typical_unary(), bracket.size)
+        margin = TIE_MARGIN * (unary_sizes(interval.graph) + scale)
+        above, _ = self._cut_below(bracket.low - margin)
+        below, value = self._cut(_HIGH, bracket.high + margin)
+        if above.is_exact and below.is_exact:
+            self._value_of_lower = value
+            interval.shrink(below.smallest, above.largest | below.smallest)
+            if interval.is_worth_compressing():
+                interval.compress()
+                self._flows = [None, None]
+
+    def _cut_below(self, unary: Floats) -> tuple[Outcome, float]:
+        """Cut with unaries that never exceed the terms' gains, and return the bound on F too."""
+        outcome, _ = self._cut(_LOW, unary)
+        F = self._interval.graph_plus(unary).F
+        least = F(outcome.smallest) if outcome.lower_bound is None else outcome.lower_bound
+        bound = self._value_of_lower + (least - F(self._interval.lower))
+        self._best.raise_bound(bound)
+        return outcome, bound
+
+    def _cut(self, side: int, unary: Floats) -> tuple[Outcome, float]:
+        """Cut with unaries in place of the terms, and return F of the smallest set too."""
+        problem, budget = self._interval.graph_plus(unary), time_only(self._budget)
+        outcome = flow.solve(problem, budget, self._flows[side], True, self._n_threads)
         self._flows[side] = outcome.as_warm_start()
-        return outcome
-
-
-def _gain_range(interval: Interval) -> tuple[Floats, Floats]:
-    """Return each node's lowest and highest gain from all terms, a margin apart."""
-    low, high = np.zeros((2, interval.graph.n))
-    scale = interval.problem.typical_unary()
-    for term in interval.terms:
-        lowest, highest, size = _checked_range(term)
-        low[term.nodes] += term.coefficient * lowest
-        high[term.nodes] += term.coefficient * highest
-        scale = max(scale, term.coefficient * size)
-    margin = TIE_MARGIN * (np.abs(Problem(interval.graph).unary) + scale)
-    return low - margin, high + margin
-
-
-def _checked_range(term: Term) -> tuple[Floats, Floats, float]:
-    """Return a term's lowest and highest gains, and a bound on the size of its values."""
-    low, high = term.F.gain_range()
-    size = abs(term.F([])) + float(np.abs(low).sum() + np.abs(high).sum())
-    if (excess := (low - high).max()) > RANGE_TOL * size:
-        raise NotSubmodularError(
-            f"F is not submodular: an element of {term.F!r} gains {excess:.3g} more in a large "
-            "set than in a small one. check_submodular(F) looks for a violating pair of sets."
-        )
-    return np.minimum(low, high), np.maximum(low, high), size
+        return outcome, self._best.offer(self._interval.lift(outcome.smallest))

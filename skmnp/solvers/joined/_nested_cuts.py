@@ -5,15 +5,17 @@ Both classes have one method, ``ranks(order, sizes)``. Set k is a minimizer give
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skmnp._typing import Ints, Mask
+from skmnp.functions._deadline import check_deadline
 from skmnp.solvers import flow
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._decomposition import renumber
 from skmnp.solvers._problem import Problem
 from skmnp.solvers.flow._build import build_network
 from skmnp.solvers.flow._kept import held_unary
-from skmnp.solvers.joined._blocks import graph_within
+from skmnp.solvers.flow.groups import graph_within
 
 # A warm cut is local, but reading its set is not. With more general nodes, halving is cheaper.
 _MOST_WARM_CUTS = 50_000
@@ -35,30 +37,45 @@ class WarmCuts:
     def ranks(self, order: Ints, sizes: Ints) -> Ints:
         """Walk from the nearer end, so that passes go up and down in turn and none is undone."""
         downwards = 2 * np.count_nonzero(self._chosen) > sizes[0] + sizes[-1]
-        walk = (sizes[::-1] if downwards else sizes).tolist()
-        self._move_to(np.argsort(order) < walk[0])
-        nodes, network = self._general[order], self._network
-        x, side, held = network.x, network.side, np.inf if downwards else -np.inf
-        ranks, is_out = np.zeros(len(x), dtype=np.intp), np.empty(len(x), dtype=bool)
-        counts, ones, last = np.zeros(len(x), dtype=np.uint8), is_out.view(np.uint8), walk[0]
-        for step, size in enumerate(walk, 1):
-            if step > 1:
-                changed = nodes[size:last] if downwards else nodes[last:size]
-                x[changed], last = held, size
-                network.cut(_go_on, changed)
-            # Counting sorts the sets into a chain, even where rounding breaks a tie both ways.
-            np.greater_equal(side, 0, out=is_out)
-            counts += ones
-            if step % _MOST_IN_A_BYTE == 0:
-                ranks += counts
-                counts[:] = 0
-        self._chosen = np.argsort(order) < last
-        return ranks + counts
+        first, *walk = (sizes[::-1] if downwards else sizes).tolist()
+        self._move_to(np.argsort(order) < first)
+        nodes, x, count = self._general[order], self._network.x, _Count(self._network.side)
+        for size in walk:
+            check_deadline()
+            moved = slice(size, first) if downwards else slice(first, size)
+            self._chosen[order[moved]], first = not downwards, size
+            x[nodes[moved]] = np.inf if downwards else -np.inf
+            self._network.cut(_go_on, nodes[moved])
+            count.add()
+        return count.total()
 
     def _move_to(self, chosen: Mask) -> None:
-        moved = np.flatnonzero(chosen != self._chosen)
+        moved, self._chosen = np.flatnonzero(chosen != self._chosen), chosen
         self._network.x[self._general[moved]] = np.where(chosen[moved], -np.inf, np.inf)
         self._network.cut(_go_on, self._general[moved])
+
+
+class _Count:
+    """How many cuts, from the present one on, have left each node out of the smallest set.
+
+    Counting sorts the sets into a chain, even where rounding has broken a tie both ways.
+    """
+
+    def __init__(self, side: NDArray[np.int8]) -> None:
+        self._side, self._is_out = side, np.empty(len(side), dtype=bool)
+        # Bytes add up several times faster, and pass their sums on before they overflow.
+        self._recent, self._n_recent = np.zeros(len(side), dtype=np.uint8), 0
+        self._sums: Ints | int = 0
+        self.add()
+
+    def add(self) -> None:
+        if self._n_recent == _MOST_IN_A_BYTE:
+            self._sums, self._recent[:], self._n_recent = self.total(), 0, 0
+        self._recent += np.greater_equal(self._side, 0, out=self._is_out).view(np.uint8)
+        self._n_recent += 1
+
+    def total(self) -> Ints:
+        return self._recent.astype(np.intp) + self._sums
 
 
 class HalvedCuts:
@@ -75,6 +92,8 @@ class HalvedCuts:
         ranks = np.where(graph.exclude, n_sets, 0)
         ranks[self._general[order]] = np.searchsorted(sizes, np.arange(len(order)), side="right")
         for bit in reversed(range(n_sets.bit_length())):
+            if n_sets > 1:
+                check_deadline()
             # Nodes with the same higher bits form a block, between held nodes of either half.
             keys = 3 * (ranks >> bit + 1) + np.where(is_free, 1, 2 * (ranks >> bit & 1))
             nodes = np.flatnonzero(is_free & (ranks + (1 << bit) <= n_sets))

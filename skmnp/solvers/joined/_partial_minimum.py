@@ -11,6 +11,7 @@ from skmnp.functions import SubmodularFunction
 from skmnp.functions._grid_edges import GridEdges
 from skmnp.functions._oracle import Oracle
 from skmnp.solvers._problem import Problem
+from skmnp.solvers.flow.groups._rounding import unary_sizes
 from skmnp.solvers.joined._components import ComponentsOracle
 from skmnp.solvers.joined._nested_cuts import nested_cuts
 
@@ -25,6 +26,8 @@ class PartialMinimum(SubmodularFunction):
     def __init__(self, graph: Problem, general: Ints) -> None:
         super().__init__(len(general))
         self._graph, self._general = graph, general
+        self._unary, self._sizes = graph.unary.copy(), unary_sizes(graph)
+        self._unary[general] = 0
         self.cuts = nested_cuts(graph, general)
 
     def complete(self, mask: Mask) -> Mask:
@@ -46,13 +49,11 @@ class PartialMinimum(SubmodularFunction):
             is_asked[lo:hi] = True
         sizes = np.flatnonzero(is_asked | np.roll(is_asked, 1))
         ranks = self.cuts.ranks(order, sizes)
-        unary = self._graph.unary.copy()
-        unary[self._general] = 0
         coupled = self._graph.coupling_base(ranks)
         # The element at position p joins with the first set that is larger than p.
         steps = np.searchsorted(sizes, np.arange(self.n), side="right")
-        gains = np.bincount(ranks, unary + coupled, len(sizes) + 1)[steps]
-        size = np.bincount(ranks, np.abs(unary) + np.abs(coupled), len(sizes) + 1)[steps]
+        gains = np.bincount(ranks, self._unary + coupled, len(sizes) + 1)[steps]
+        size = np.bincount(ranks, self._sizes + np.abs(coupled), len(sizes) + 1)[steps]
         return gains, float(size[is_asked[:-1]].sum())
 
 

@@ -1,6 +1,5 @@
 """The budgets of runs within a run."""
 
-import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -19,7 +18,7 @@ class Subrun(Budget):
         self, parent: Budget, spent: int, translate: Callable[[Fields], Fields], tol: float = 0.0
     ) -> None:
         n_left = max(parent.max_iter - spent, 1)
-        super().__init__(tol, n_left, _seconds_left(parent), parent.callback, False)
+        super().__init__(tol, n_left, parent.seconds_left, parent.callback, False)
         self._parent, self._spent, self._translate = parent, spent, translate
 
     def allows(self, n_iter: int, describe: Callable[[], Fields] = dict) -> bool:
@@ -31,8 +30,4 @@ class Subrun(Budget):
 
 def time_only(parent: Budget) -> Budget:
     """Return the budget of a step that counts no iterations and reports nothing."""
-    return Budget(0.0, None, _seconds_left(parent), None, False)
-
-
-def _seconds_left(budget: Budget) -> float:
-    return max(budget.max_time - (time.perf_counter() - budget._start), 0.0)
+    return Budget(0.0, None, parent.seconds_left, None, False)
