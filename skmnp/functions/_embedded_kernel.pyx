@@ -33,7 +33,7 @@ cdef class EmbeddedOracle(Oracle):
         self.inner.rank, self.inner.start = &ints[1, 0], &ints[2, 0]
         self.inner.lo, self.inner.hi = &ints[3, 0], &ints[4, 0]
         self.inner.gain, self.inner.size = &sums[0, 0], &sums[1, 0]
-        self.separable, self.calls_python = True, oracle.calls_python
+        self.separable, self.calls_python, self.costly = True, oracle.calls_python, oracle.costly
 
     cdef void follow(self, Chain* chain) noexcept nogil:
         """Give the inner chain the order and the blocks of the outer one."""

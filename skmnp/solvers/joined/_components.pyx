@@ -16,7 +16,7 @@ cdef class ComponentsOracle(Oracle):
     def __init__(self, Oracle oracle, labels):
         self.oracle, self.labels = oracle, np.unique(labels, return_inverse=True)[1].astype(np.intc)
         self.sample = np.empty(len(labels), dtype=np.intc)
-        self.separable, self.calls_python = True, oracle.calls_python
+        self.separable, self.calls_python, self.costly = True, oracle.calls_python, oracle.costly
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
         return self.oracle.add_gains(chain)
