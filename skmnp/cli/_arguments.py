@@ -87,7 +87,6 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
     add(
         "--left-out",
         type=float,
-        default=0,
         metavar="VALUE",
         help="the value of --mask that leaves a pixel out (default: 0)",
     )

@@ -38,13 +38,8 @@ def read_inputs(
     for layer_path in filter(None, (strokes_path, mask_path)):
         with blame(layer_path):
             layers[layer_path] = read(layer_path)
-    if options.channel_axis is None and layers:
-        image = image.with_axes_of(next(iter(layers.values())))
-    elif options.channel_axis is None and image.planes is not None:
-        lines.append(
-            f"{path}: its {len(image.planes)} planes are tagged as colour; "
-            "pass --channel-axis none if they are slices"
-        )
+    if options.channel_axis is None:
+        image = _settle_axes(path, image, next(iter(layers.values()), None), lines)
     strokes, mask = None, image.mask
     if strokes_path is not None:
         with blame(strokes_path):
@@ -56,6 +51,20 @@ def read_inputs(
         with blame(mask_path):
             mask = io.read_mask(layers[mask_path], image, left_out=options.left_out)
     return Inputs(image, strokes, None if mask is None or mask.all() else mask)
+
+
+def _settle_axes(path: Path, image: io.Image, layer: io.Image | None, lines: list[str]) -> io.Image:
+    """Let the strokes or the mask tell planes from channels, and say where that was in doubt."""
+    settled = image if layer is None else image.with_axes_of(layer)
+    if settled is not image:
+        kind = "a volume" if len(settled.grid_shape) == 3 else "a flat image with channels"
+        lines.append(f"{path}: taken as {kind}, which the other file fits; see --channel-axis")
+    elif image.planes is not None:
+        lines.append(
+            f"{path}: its {len(image.planes)} planes are tagged as colour; "
+            "pass --channel-axis none if they are slices"
+        )
+    return settled
 
 
 def describe_legend(legend: dict[int, io.Paint]) -> str:

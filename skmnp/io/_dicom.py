@@ -1,5 +1,6 @@
 """DICOM, through pydicom: one file, or the series in a folder."""
 
+import struct
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,9 @@ from skmnp.io._request import Request
 
 # Relative to the usual gap between slices: how far one may lie from its place on an even grid.
 _UNEVEN = 0.1
+# In millimetres.
+_SAME_POSITION = 1e-3
+_IDENTITY = ("SeriesInstanceUID", "SOPInstanceUID", "ImagePositionPatient", "InstanceNumber")
 _CONVERT = "; resample it to NIfTI, or pass --ignore-geometry to stack the slices as they come"
 
 
@@ -52,14 +56,11 @@ def read_series(files: Sequence[Path], request: Request) -> Image:
 def holds_a_volume(files: Sequence[Path]) -> bool:
     """Tell whether some of these files are slices of one series, rather than separate pictures."""
     with _pydicom() as pydicom:
-        return any(
-            sum(
-                "ImagePositionPatient" in header or header.get("Modality") in ("CT", "MR", "PT")
-                for header in series.values()
-            )
-            > 1
-            for series in _by_series(pydicom, files)
-        )
+        return any(sum(map(_is_slice, one.values())) > 1 for one in _by_series(pydicom, files))
+
+
+def _is_slice(header: Any) -> bool:
+    return "ImagePositionPatient" in header or header.get("Modality") in ("CT", "MR", "PT")
 
 
 @contextmanager
@@ -73,24 +74,30 @@ def _pydicom() -> Iterator[Any]:
 
 def _by_series(pydicom: Any, files: Sequence[Path]) -> list[dict[Path, Any]]:
     """Return the headers of the files that hold pictures, one dictionary for each series."""
-    found: dict[Any, dict[Any, tuple[Path, Any]]] = defaultdict(dict)
-    for path in files:
-        try:
-            with BoundedFile(path) as file:
-                header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
-            if "Rows" not in header and _should_hold_pixels(header):
-                raise ValueError("its header ends early")
-        except (ValueError, EOFError, OSError) as error:
-            raise ValueError(f"{path.name}: {error}") from error
-        if "Rows" in header:
-            # A viewer that exports twice leaves a second copy of each slice under another name.
-            slice_id = (
-                header.get("SOPInstanceUID") or path,
-                str(header.get("ImagePositionPatient")),
-                str(header.get("InstanceNumber")),
-            )
-            found[header.get("SeriesInstanceUID")].setdefault(slice_id, (path, header))
-    return [dict(series.values()) for series in found.values()]
+    headers = {path: _read_header(pydicom, path) for path in files}
+    pictures = {path: header for path, header in headers.items() if "Rows" in header}
+    # The view on which a scan was planned often comes with its slices.
+    scans = {p: h for p, h in pictures.items() if "LOCALIZER" not in (h.get("ImageType") or ())}
+    found: dict[Any, dict[Path, Any]] = defaultdict(dict)
+    seen = set()
+    for path, header in (scans or pictures).items():
+        # A second export leaves a copy of each slice under another name.
+        identity = tuple(str(header.get(name) or "") for name in _IDENTITY)
+        if identity not in seen or not header.get("SOPInstanceUID"):
+            found[header.get("SeriesInstanceUID")][path] = header
+        seen.add(identity)
+    return list(found.values())
+
+
+def _read_header(pydicom: Any, path: Path) -> Any:
+    try:
+        with BoundedFile(path) as file:
+            header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+    except (ValueError, EOFError, OSError, struct.error) as error:
+        raise ValueError(f"{path.name}: {error}") from error
+    if "Rows" not in header and _should_hold_pixels(header):
+        raise ValueError(f"{path.name} ends before its picture")
+    return header
 
 
 def _should_hold_pixels(header: Any) -> bool:
@@ -118,8 +125,8 @@ def _choose(found: list[dict[Path, Any]], name: str | None) -> dict[Path, Any]:
 
 def _arrange(frames: list[Frame], ignore_geometry: bool) -> tuple[list[Frame], Geometry]:
     """Return the frames in their order through space, and the geometry of that stack."""
-    frames = sorted(frames, key=lambda frame: (frame.number, frame.index))
-    is_placed = all(frame.position is not None and frame.axes is not None for frame in frames)
+    frames = sorted(frames, key=lambda frame: (frame.location, frame.index))
+    is_placed = all(frame.position is not None for frame in frames)
     is_parallel = is_placed and all(frame.is_parallel_to(frames[0]) for frame in frames)
     if is_parallel:
         frames = sorted(frames, key=frames[0].height_of)
@@ -139,7 +146,7 @@ def _arrange(frames: list[Frame], ignore_geometry: bool) -> tuple[list[Frame], G
 def _step(frames: list[Frame]) -> Any:
     """Return the vector from one slice to the next, which a tilted gantry takes off the normal."""
     gaps = np.diff([frames[0].height_of(frame) for frame in frames])
-    if gaps.min() <= _UNEVEN * gaps.mean():
+    if gaps.min() <= max(_UNEVEN * np.median(gaps), _SAME_POSITION):
         raise Refusal(f"several slices share a position, as echoes or time points do{_CONVERT}")
     positions = np.array([frame.position for frame in frames])
     even = np.linspace(positions[0], positions[-1], len(frames))

@@ -18,6 +18,7 @@ from skmnp.io._image import Image, from_channels
 
 # For direction cosines, and relative to a pixel's size: files round both to a few digits.
 _SAME_DIRECTION = 1e-3
+_AXIAL = np.eye(3)[:2]
 # By transfer syntax, the codecs for which pydicom would ask for further packages.
 _CODECS = {
     "1.2.840.10008.1.2.4.51": "jpeg",
@@ -40,9 +41,9 @@ class Frame:
     path: Path
     header: Any
     index: int  # within its file
-    number: int  # of its file, within the series
+    location: tuple[float, int]  # what orders the files, failing positions
     position: Any  # of its first pixel, or None
-    axes: Any  # the directions in which the column and the row grow, (2, 3), or None
+    axes: Any  # the directions in which the column and the row grow, (2, 3)
     spacing: tuple[float, ...] | None  # between rows, and between columns
     thickness: float | None
 
@@ -90,15 +91,15 @@ def list_frames(path: Path, header: Any) -> Iterator[Frame]:
     """Yield the frames of a file."""
     if count(header) > path.stat().st_size:
         raise ValueError(f"{path.name} is too short for its {count(header):,} frames")
-    number = int(header.get("InstanceNumber") or 0)
+    location = float(header.get("SliceLocation") or 0), int(header.get("InstanceNumber") or 0)
     for index in range(count(header)):
         axes = _numbers(_find(header, index, "PlaneOrientation", "ImageOrientationPatient"), 6)
-        axes = None if axes is None or not axes.any() else axes.reshape(2, 3)
+        axes = _AXIAL if axes is None or not axes.any() else axes.reshape(2, 3)
         yield Frame(
             path,
             header,
             index,
-            number,
+            location,
             _position(header, index, axes),
             axes,
             *_measures(header, index),
@@ -111,7 +112,7 @@ def _position(header: Any, index: int, axes: Any) -> Any:
         return position
     # Of the older files with several frames, only a dose grid says where they lie.
     offsets = _numbers(header.get("GridFrameOffsetVector"), count(header))
-    if offsets is None or position is None or axes is None:
+    if offsets is None or position is None:
         return None
     return position + (offsets[index] - offsets[0]) * np.cross(*axes)
 

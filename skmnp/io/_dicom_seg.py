@@ -39,7 +39,7 @@ def read_segmentation(pydicom: Any, path: Path, header: Any, request: Request) -
     """Read the segments as one volume of their numbers, from the lowest frame to the highest."""
     request.check((_dicom_frames.count(header), header.Rows, header.Columns, 1), np.uint8)
     frames = list(_dicom_frames.list_frames(path, header))
-    if any(frame.position is None or frame.axes is None for frame in frames):
+    if any(frame.position is None for frame in frames):
         raise Refusal("its segments have no place in the patient; export them as a label map")
     first = min(frames, key=frames[0].height_of)
     planes, step = _planes(frames, first)

@@ -83,7 +83,9 @@ def _write_tiff(file: BinaryIO, content: Content, *, ome: bool) -> None:
     array, n_channels = content.array, content.channels.shape[-1]
     axes = "ZYX"[4 - content.channels.ndim :]
     axes = axes + "S" if content.is_colour else "C" * (n_channels > 1) + axes
-    options = writer_options(content.geometry, array, axes, ome=ome)
+    options: dict[str, Any] = {"metadata": {"axes": axes}} | writer_options(
+        content.geometry, array, axes, ome=ome
+    )
     if content.is_colour and n_channels != 3:
         options["extrasamples"] = ["unassalpha"]
     if content.is_colour:

@@ -85,6 +85,8 @@ def explain_damage() -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
+        if isinstance(error, NotImplementedError):
+            raise Refusal(f"this variant is not read ({cause}); save it uncompressed") from error
         raise ValueError(f"the file is truncated or damaged ({cause})") from error
 
 

@@ -25,6 +25,7 @@ _DARKEST_LEVEL = 64
 # A file with more distinct values than this may be a photograph.
 FEW_VALUES = 64
 VOID = 255
+_PAPER_LEVELS = (0, 255, 65535)
 
 
 def distinct_values(layer: Image, where: Mask) -> tuple[list[Paint], Ints]:
@@ -121,33 +122,36 @@ def find_blank(paints: list[Paint], which: Ints, unmarked: str | None) -> int | 
     if -1 in values:
         return values.index(-1)
     if any(paint.name for paint in paints):
-        return values.index(0) if values[0] == 0 and paints[0].name is None else None
+        return 0 if values[0] == 0 else None
     if _has_void(paints, which):
         return values.index(VOID)
+    counts = count(which, len(paints))
     if len(paints) == 3 and (band := _separator(which)) is not None:
-        if values == [0, 1, 2] and band != 0:
+        if values == [0, 1, 2] and band not in (0, counts.argmax()):
             warnings.warn(
                 f"{paints[band]} keeps the other two values apart, so it is taken as a trimap's "
                 "unmarked band; pass --unmarked 0 if it is a stroke",
                 stacklevel=2,
             )
         return band
-    return _layer_itself(paints, count(which, len(paints)))
+    return _layer_itself(paints, counts)
 
 
 def _layer_itself(paints: list[Paint], counts: Ints) -> int | None:
     """Return the commonest value, unless it is a label that happens to cover much."""
     commonest = int(counts.argmax())
     layer, lowest = paints[commonest], paints[0]
-    if layer.value in (0, VOID) or (is_paper(layer) and not _is_label(layer)):
+    is_colour = layer.value is None or layer.is_index
+    if layer.value in _PAPER_LEVELS or (is_colour and is_paper(layer)):
         return commonest
     if len(paints) == 2:
         return None
     if layer.value is None:
         return commonest
-    is_coloured_label = layer.is_index and len(set(layer.rgb)) > 1 and is_paper(lowest)
+    # Where there is a 0, only a wide expanse of grey is the layer in its place.
+    is_grey = len(set(layer.rgb)) == 1 if layer.is_index else _DARKEST_LEVEL <= layer.value < VOID
     is_dominant = 2 * counts[commonest] > counts.sum()
-    if lowest.value == 0 and (_is_label(layer) or is_coloured_label or not is_dominant):
+    if lowest.value == 0 and is_paper(lowest) and not (is_grey and is_dominant):
         return 0
     return commonest if is_dominant else None
 

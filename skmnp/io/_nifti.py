@@ -71,11 +71,9 @@ def _geometry(header: Any, ndim: int) -> Geometry:
     # An Analyze header has none of these but pixdim.
     fields = {name: header[name].copy() for name in _PLACEMENT if name in header}
     unit = _UNIT_CODES.get(int(fields.get("xyzt_units", 0)) & 7)
-    kept = {
-        "fields": fields,
-        "n_axes": len(header.get_data_shape()),
-        "size": int(header["sizeof_hdr"]),
-    }
+    # ITK gives a flat image of vectors five axes, and reads it back as flat.
+    is_flat = ndim == 2 and len(header.get_data_shape()) in (2, 5)
+    kept = {"fields": fields, "is_flat": is_flat, "size": int(header["sizeof_hdr"])}
     if fields.get("qform_code") or fields.get("sform_code"):
         return from_affine(header.get_best_affine(), ndim, unit or "mm", nifti=kept)
     return Geometry(as_spacing(fields["pixdim"][ndim:0:-1].tolist()), unit, headers={"nifti": kept})
@@ -92,7 +90,7 @@ def write_nifti(
         array = unstructured_to_structured(array, names=list("RGBA"[: array.shape[-1]]))
     elif array.shape[-1] == 1:
         array = array[..., 0]
-    if array.shape[2:] == (1,) and kept.get("n_axes", 2 + (geometry.affine is not None)) == 2:
+    if array.shape[2:] == (1,) and kept.get("is_flat", geometry.affine is None):
         array = array[..., 0]
     is_second = (
         kept.get("size") == _NIFTI_2_HEADER_BYTES or max(array.shape) > _LONGEST_NIFTI_1_AXIS

@@ -20,11 +20,11 @@ def read_npy(path: Path, request: Request) -> Image:
     while array.ndim > 4 and 1 in array.shape:
         array = array.squeeze(array.shape.index(1))
     axis = request.channel_axis
-    if isinstance(axis, int) and array.ndim > 2 and -array.ndim <= axis < array.ndim:
+    ends_in_channels = array.ndim > 2 and array.shape[-1] <= MOST_UNNAMED_CHANNELS
+    is_valid = array.ndim > 2 and axis in range(-array.ndim, array.ndim)
+    if isinstance(axis, int) and is_valid and not ends_in_channels:
         array = np.moveaxis(array, axis, -1)
-    elif array.ndim == 4 and array.shape[0] == 1 and array.shape[-1] > MOST_UNNAMED_CHANNELS:
-        array = array[0, ..., None]
-    elif array.ndim < 3 or (array.ndim == 3 and array.shape[-1] > MOST_UNNAMED_CHANNELS):
+    elif array.ndim < 4 and not ends_in_channels:
         array = array[..., None]
     request.check(array.shape, array.dtype)
     return from_channels(np.array(array, order="C"))

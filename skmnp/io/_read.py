@@ -1,5 +1,6 @@
 """Images and masks from files."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -96,7 +97,7 @@ def read_mask(
     source: FilePath | Image,
     like: Image | None = None,
     *,
-    left_out: float = 0,
+    left_out: float | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> Mask:
     """Read the pixels to use, as `fit` takes them.
@@ -110,8 +111,8 @@ def read_mask(
         The mask.
     like : Image, optional
         The image that it belongs to. The mask is aligned with it, and leaves out what it does.
-    left_out : float, default=0
-        The value that leaves a pixel out.
+    left_out : float, optional
+        The value that leaves a pixel out, in place of 0.
     max_pixels : int, default=50_000_000
         As in `read_image`.
 
@@ -128,19 +129,37 @@ def read_mask(
     array([[False,  True, False,  True]])
     """
     layer = read_layer(source, like, max_pixels)
+    kept = _kept(layer, 0 if left_out is None else left_out)
+    if left_out is None and _looks_inverted(layer, kept):
+        warnings.warn(
+            "its white pixels have palette index 0, so they are left out; pass --left-out "
+            "with the index of black to keep them, or with 0 to confirm",
+            stacklevel=2,
+        )
+    if like is None:
+        return kept
+    kept = align(Image(kept, geometry=layer.geometry), like).pixels
+    return kept if like.mask is None else kept & like.mask
+
+
+def _kept(layer: Image, left_out: float) -> Mask:
     values = layer.channels if layer.stored is None else layer.stored[..., None]
     if layer.lossy and values.dtype == np.uint8:
         # Compression has spread black and white over the levels near them.
         values = np.where(values > values.max() // 2, 255, 0)
-    kept = (values != left_out).any(axis=-1) & ~np.isnan(values).any(axis=-1)
-    if layer.mask is not None:
-        # A shape in black on a transparent layer is a mask by its opacity alone.
-        is_black_shape = layer.stored is None and not kept[layer.mask].any()
-        kept = layer.mask if is_black_shape else kept & layer.mask
-    if like is None:
-        return np.asarray(kept)
-    kept = align(Image(kept, geometry=layer.geometry), like).pixels
-    return kept if like.mask is None else kept & like.mask
+    kept = np.asarray((values != left_out).any(axis=-1) & ~np.isnan(values).any(axis=-1))
+    if (shown := layer.mask) is None:
+        return kept
+    # A shape in black on a transparent layer is a mask by its opacity alone.
+    is_black_shape = layer.stored is None and not kept[shown].any()
+    return shown if is_black_shape else kept & shown
+
+
+def _looks_inverted(layer: Image, kept: Mask) -> bool:
+    """Tell whether a palette shows in black what it keeps, and in white what it leaves out."""
+    if layer.stored is None or layer.channel_axis is None or kept.all():
+        return False
+    return bool((layer.pixels[~kept] == 255).all() and not layer.pixels[kept].any())
 
 
 def read_layer(source: FilePath | Image, like: Image | None, max_pixels: int) -> Image:

@@ -51,7 +51,7 @@ def on_plain_layer(rgb: Bytes, layer: NDArray[Any]) -> Found:
 def on_photograph(rgb: Bytes, change: Floats) -> Found:
     """Do the same where they lie on an exact copy of the image."""
     painted = change > _SAME_PAINT
-    return _cluster(rgb, change, painted, _components(painted)[painted], rgb[painted])
+    return _cluster(rgb, change, painted, _components(change > 0)[painted], rgb[painted])
 
 
 def on_lossy_copy(rgb: Bytes, change: Floats) -> Found:

@@ -111,8 +111,8 @@ def read_tiff(path: Path, request: Request) -> Image:
             n_channels = grid.pop(axis)
         request.check((*grid, n_channels), tiff.dtype)
         # A tile is decoded whole, however little of it the image covers.
-        if tiff.page.is_tiled and math.prod(tiff.page.chunks) > _tiff_pages.ORDINARY_TILE:
-            request.check((1, math.prod(tiff.page.chunks), 1), tiff.dtype)
+        if tiff.page.is_tiled and math.prod(map(int, tiff.page.chunks)) > _tiff_pages.ORDINARY_TILE:
+            request.check((1, math.prod(map(int, tiff.page.chunks)), 1), tiff.dtype)
         planes = tiff.shape[:-3]
         image = map_arrays(tiff.read(), lambda a: a.reshape(*planes, *a.shape[1:]))
         if not planes:
@@ -223,7 +223,7 @@ def _plain_layout(file: Any) -> _Layout:
 
 
 def _area(page: Any) -> int:
-    return int(page.imagewidth * page.imagelength)
+    return int(page.imagewidth) * int(page.imagelength)
 
 
 def _warn_of_others(page: Any, others: list[Any]) -> None:

@@ -111,7 +111,7 @@ def writer_options(
     if "geotiff" in headers and not ome:
         return {"extratags": headers["geotiff"]}
     if geometry.spacing is None:
-        return {"ome": True, "metadata": {"axes": axes}} if ome else {}
+        return {"ome": True} if ome else {}
     *depth, down, across = geometry.spacing
     depth = depth if "Z" in axes else []
     resolution = (1 / across, 1 / down)

@@ -101,7 +101,9 @@ def needs_pillow(page: Any) -> bool:
         or page.planarconfig == PLANARCONFIG.SEPARATE
     )
     is_fax = page.bitspersample == 1 and page.compression not in tifffile.TIFF.DECOMPRESSORS
-    is_lab = page.photometric == PHOTOMETRIC.CIELAB and page.bitspersample == 8
+    is_lab = (
+        page.photometric == PHOTOMETRIC.CIELAB and page.bitspersample == 8 and not page.extrasamples
+    )
     return bool(is_raw_ycbcr or is_fax or is_lab or page.compression == COMPRESSION.OJPEG)
 
 

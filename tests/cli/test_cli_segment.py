@@ -178,6 +178,107 @@ def test_bad_files_do_not_stop_the_rest(jobs, capsys):
     assert "2 of 4" in summary
 
 
+def test_a_folder_pairs_names_in_any_case_and_lists_what_it_skips(capsys):
+    save("in/Café.JFIF", IMAGE, format="JPEG", quality=98, subsampling=0)
+    save("strokes/cafe\N{COMBINING ACUTE ACCENT}.PNG", STROKES)
+    Path("in/b.heic").touch()
+    assert segment("in --strokes strokes -o out --suffix tif --quiet") == 0
+    assert_array_equal(tifffile.imread("out/Café.tif"), 255 * OBJECT)
+    assert f"skipped {Path('in/b.heic')}: HEIC is not read" in capsys.readouterr().err
+
+
+def test_values_are_kept_on_request():
+    save("s.png", np.array([0, 3, 900], np.uint16)[STROKES])
+    save("kept.png", np.uint8(9) * (np.indices(OBJECT.shape)[0] == 29))
+    assert segment("a.png --strokes s.png --mask kept.png --left-out 9 --keep-values -o m.png") == 0
+    assert_array_equal(load("m.png"), np.where(OBJECT, 900, 3) * (load("kept.png") == 0))
+
+
+@pytest.mark.parametrize(
+    ("flags", "spacing"),
+    [("", (6, 1, 1)), ("--spacing 1 1 2", (1, 1, 2)), ("--ignore-geometry", None)],
+)
+def test_spacing_comes_from_the_file_unless_overridden(flags, spacing):
+    volume = np.stack([90 * OBJECT + np.roll(NOISE[..., 0], i) for i in range(5)]).astype(np.uint8)
+    tifffile.imwrite("v.tif", volume, imagej=True, metadata={"axes": "ZYX", "spacing": 6})
+    assert segment(f"v.tif {BOX} {flags} -o m.tif --norm-point x.npy") == 0
+    model = MNPSegmenter(spacing=spacing).fit(volume, box=np.s_[0:5, 3:24, 6:30])
+    assert_array_equal(np.load("x.npy"), model.norm_point_)
+    with tifffile.TiffFile("m.tif") as file:
+        assert (file.imagej_metadata or {}).get("spacing") == (spacing and 6)
+
+
+def test_no_data_is_left_out():
+    heights = np.where(np.arange(40) < 23, 90 * OBJECT + NOISE[..., 0], -9999).astype(np.float32)
+    tifffile.imwrite("h.tif", heights, extratags=[(42113, "s", 0, "-9999")])
+    assert segment("h.tif --strokes s.png -o m.png") == 0
+    assert_array_equal(load("m.png"), 255 * (OBJECT & (heights >= 0)))
+
+
+def test_planes_that_are_tagged_as_colour(capsys):
+    planes = np.moveaxis(IMAGE, -1, 0)[[0, 0, 1]]
+    tifffile.imwrite("v.tif", planes, photometric="rgb", planarconfig="separate")
+    assert segment(f"v.tif {BOX} -o m.npy") == 0
+    assert "--channel-axis none" in capsys.readouterr().out
+    assert segment(f"v.tif {BOX} --channel-axis none -o m.npy") == 0
+    assert_array_equal(np.load("m.npy"), [OBJECT] * 3)
+
+
+def test_a_warning_names_the_file_that_caused_it(capsys):
+    picture = Image.fromarray((np.indices(OBJECT.shape)[0] < 29).astype(np.uint8))
+    picture.putpalette([255, 255, 255, 0, 0, 0])
+    picture.save("kept.png")
+    assert segment(f"a.png {BOX} --mask kept.png -o m.png") == 0
+    assert capsys.readouterr().err.startswith("skmnp: warning: kept.png: its white pixels")
+
+
+def test_features_reach_the_segmenter(monkeypatch):
+    names, fit = [], MNPSegmenter.fit
+
+    def fit_by_colour(model, *args, **kwargs):
+        names.append(model.features)
+        return fit(model.set_params(features=None), *args, **kwargs)
+
+    monkeypatch.setattr(MNPSegmenter, "fit", fit_by_colour)
+    assert segment("a.png --strokes s.png --features some/model -o m.png") == 0
+    assert names == ["some/model"]
+
+
+def test_view_hands_the_files_to_the_viewer(monkeypatch, capsys):
+    calls = []
+    monkeypatch.setattr("skmnp.cli._view.view", lambda *args, **named: calls.append((*args, named)))
+    assert (
+        main(
+            [
+                "view",
+                "a.png",
+                "--strokes",
+                "s.png",
+                "--spacing",
+                "2",
+                "1",
+                "--features",
+                "some/model",
+            ]
+        )
+        == 0
+    )
+    ((image, marks, named),) = calls
+    assert_array_equal(image, IMAGE)
+    assert_array_equal(marks, STROKES.astype(int) - 1)
+    assert (image.spacing, named) == ((2, 1), {"name": "a", "features": "some/model"})
+    assert main(["view", "a.png", "--spacing", "2"]) == 1
+    assert "--spacing takes 2 positive numbers" in capsys.readouterr().err
+
+
+def test_view_names_its_extra(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "napari", None)
+    monkeypatch.setenv("DISPLAY", "unused")
+    assert main(["view", "a.png"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "napari extra" in line
+
+
 def test_workers_follow_the_current_folder(monkeypatch):
     for folder in ("one", "two"):
         Path(folder).mkdir()
@@ -222,6 +323,9 @@ def test_progress_bar_on_a_terminal(monkeypatch):
         ("a.png -o m.jpg", 2, "must end in"),
         ("a.png s.png -o m.png", 2, "need a folder"),
         ("a.png --labels red -o m.png", 2, "--strokes"),
+        ("a.png --keep-values -o m.png", 2, "--strokes"),
+        ("a.png --suffix .jpg -o out", 2, "--suffix .jpg must end in"),
+        ("a.png --strokes colours.png --keep-values -o m.png", 1, "--keep-values cannot keep"),
         ("a.png --jobs 0 -o m.png", 2, "--jobs"),
     ],
 )
@@ -230,6 +334,7 @@ def test_failure_is_one_line_and_writes_nothing(arguments, status, message, caps
     np.save("nan.npy", np.where(OBJECT, np.nan, 1))
     save("small.png", STROKES[:20])
     save("one.png", STROKES * (STROKES == 2))
+    save("colours.png", np.uint8([[0, 0, 0], [0, 0, 255], [255, 0, 0]])[STROKES])
     os.link("a.png", "link.png")
     before = snapshot()
     assert segment(arguments) == status

@@ -66,3 +66,10 @@ def test_another_value_may_leave_out_and_so_does_the_image():
     alpha[12] = 0
     image = io.Image(np.zeros(KEPT.shape), alpha=alpha)
     assert_array_equal(io.read_mask("m.npy", image, left_out=255), KEPT & (alpha > 0))
+
+
+def test_a_palette_with_white_first_gets_a_warning():
+    indexed(255, 255, 255, 0, 0, 0).save("m.png")
+    with pytest.warns(UserWarning, match="--left-out"):
+        assert_array_equal(io.read_mask("m.png"), KEPT)
+    assert_array_equal(io.read_mask("m.png", left_out=1), ~KEPT)

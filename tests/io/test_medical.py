@@ -302,6 +302,9 @@ def test_a_folder_with_two_series_and_clutter():
     save_dicom("study", SeriesNumber=2, SeriesDescription="axial")
     save_dicom("study", VOLUME + 1, prefix="b", SeriesNumber=3, SeriesInstanceUID="1.2.4")
     Path("study/notes.txt").write_text("no slice")
+    save_dicom(
+        "study", planes=[7], prefix="scout", SeriesNumber=1, ImageType=["A", "B", "LOCALIZER"]
+    )
     Path("study/copy").write_bytes(Path("study/IM0").read_bytes())
     with pytest.raises(ValueError, match=r"--series: 2 \(axial, 5 files\), 3 \(unnamed"):
         io.read_image("study")

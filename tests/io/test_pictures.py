@@ -171,7 +171,7 @@ def test_further_netpbm_kinds():
         ((6, 7, 8), 0, (7, 8)),
         ((5, 6, 7, 2), None, (5, 6, 7)),
         ((2, 5, 6, 7), 0, (5, 6, 7)),
-        ((1, 5, 6, 7), None, (5, 6, 7)),
+        ((1, 5, 6, 7), 0, (5, 6, 7)),
     ],
 )
 def test_npy(shape, axis, grid):
@@ -179,7 +179,7 @@ def test_npy(shape, axis, grid):
     np.save("a.npy", array)
     image = read_image("a.npy", channel_axis=axis)
     assert image.grid_shape == grid
-    assert_array_equal(image, np.moveaxis(array, 0, -1) if axis == 0 else array.squeeze())
+    assert_array_equal(image, (np.moveaxis(array, 0, -1) if axis == 0 else array).squeeze())
 
 
 @pytest.mark.parametrize(

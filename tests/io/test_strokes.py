@@ -241,10 +241,11 @@ def test_marks_are_read_back_even_if_the_object_surrounds_the_background():
     assert_array_equal(io.read_strokes("s.npy"), marks)
 
 
-def test_zero_is_unmarked_though_a_label_covers_more():
+@pytest.mark.parametrize("values", [(0, 1, 2, 3), (0, 900, 70, 80)])
+def test_zero_is_unmarked_though_a_label_covers_more(values):
     strokes = np.ones(SIZE[::-1], np.uint8)
     strokes[30:90, 30:130], strokes[40:50, 40:60], strokes[70:80, 90:99] = 0, 2, 3
-    np.save("s.npy", strokes)
+    np.save("s.npy", np.array(values)[strokes])
     assert_array_equal(io.read_strokes("s.npy"), strokes.astype(int) - 1)
 
 
