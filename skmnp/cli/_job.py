@@ -4,6 +4,7 @@ import argparse
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def run_job(job: Job, options: argparse.Namespace) -> Report:
     return report
 
 
-def model_parameters(options: argparse.Namespace) -> dict[str, object]:
+def model_parameters(options: argparse.Namespace) -> dict[str, Any]:
     """Return the segmenter's parameters that the command sets."""
     return {name: value for name in _MODEL_OPTIONS if (value := vars(options)[name]) is not None}
 
@@ -61,9 +62,8 @@ def _segment(job: Job, options: argparse.Namespace, lines: list[str]) -> None:
     files = {target.kind: target.file_for(job.image, is_volume=is_volume) for target in job.targets}
     box = None if options.box is None else box_slices(options.box, image.grid_shape)
     _check(job, inputs, options)
-    model = MNPSegmenter(channel_axis=image.channel_axis, spacing=image.spacing)
-    model.set_params(**model_parameters(options))
-    model.fit(image.pixels, strokes.marks if strokes else None, box=box, mask=inputs.mask)
+    model = MNPSegmenter(**model_parameters(options))
+    model.fit(image, strokes.marks if strokes else None, box=box, mask=inputs.mask)
     is_object = model.labels_ > 0
     if not is_object.any():
         warnings.warn("no object was found; paint a stroke on it", stacklevel=1)

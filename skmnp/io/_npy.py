@@ -19,12 +19,13 @@ def read_npy(path: Path, request: Request) -> Image:
         raise
     while array.ndim > 4 and 1 in array.shape:
         array = array.squeeze(array.shape.index(1))
-    axis = request.channel_axis
     ends_in_channels = array.ndim > 2 and array.shape[-1] <= MOST_UNNAMED_CHANNELS
-    is_valid = array.ndim > 2 and axis in range(-array.ndim, array.ndim)
-    if isinstance(axis, int) and is_valid and not ends_in_channels:
-        array = np.moveaxis(array, axis, -1)
-    elif array.ndim < 4 and not ends_in_channels:
+    axis = None if ends_in_channels else request.axis_among(array.ndim)
+    if axis is not None:
+        # It stays grey here, and `read_image` moves the axis.
+        request.check(np.moveaxis(array, axis, -1).shape, array.dtype)
+        return from_channels(np.array(array[..., None], order="C"))
+    if array.ndim < 4 and not ends_in_channels:
         array = array[..., None]
     request.check(array.shape, array.dtype)
     return from_channels(np.array(array, order="C"))

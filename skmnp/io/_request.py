@@ -23,3 +23,8 @@ class Request:
     def check(self, shape: tuple[int, ...], dtype: Any) -> None:
         """Refuse an array, with its channels last, that is past the limits."""
         check_header(shape, dtype, self.max_pixels)
+
+    def axis_among(self, ndim: int) -> int | None:
+        """Return the chosen axis of channels, if a grey array with `ndim` axes can spare it."""
+        axis = self.channel_axis
+        return axis if isinstance(axis, int) and ndim > 2 and -ndim <= axis < ndim else None

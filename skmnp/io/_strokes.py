@@ -1,7 +1,8 @@
 """A stroke file as marks: which of its paints becomes which label."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -131,15 +132,25 @@ def decode_strokes(
     if like is not None:
         layer = align(layer, like)
     paints, which, blank = find_paints(layer, like, None if unmarked is None else str(unmarked))
+    label_of = label_paints(paints, blank, labels, partial(_most_spread, which, len(paints)))
+    marks = np.array([*(label_of[i] for i in range(len(paints))), -1])[which]
+    return Strokes(marks, {label: paints[index] for index, label in label_of.items()})
+
+
+def label_paints(
+    paints: list[Paint],
+    blank: Paint | None,
+    labels: Sequence[str | int],
+    most_spread: Callable[[], int],
+) -> dict[int, int]:
+    """Return each paint's label by its index. `blank` is the value that marked nothing."""
     if not paints:
         raise ValueError("it holds no strokes")
     names = labels.split(",") if isinstance(labels, str) else [str(name) for name in labels]
-    named = _find_named(names, paints) if names else [_background(paints, which, blank)]
+    named = _find_named(names, paints) if names else [_background(paints, blank, most_spread)]
     # Files with the same paints get the same labels.
     others = sorted(set(range(len(paints))) - set(named), key=lambda i: _rank(paints[i]))
-    label_of = {index: label for label, index in enumerate([*named, *others]) if index is not None}
-    marks = np.array([*(label_of[i] for i in range(len(paints))), -1])[which]
-    return Strokes(marks, {label: paints[index] for index, label in label_of.items()})
+    return {index: label for label, index in enumerate([*named, *others]) if index is not None}
 
 
 def _rank(paint: Paint) -> tuple[float, ...]:
@@ -159,7 +170,9 @@ def _find_named(names: Sequence[str], paints: list[Paint]) -> list[int | None]:
     return named
 
 
-def _background(paints: list[Paint], which: Ints, blank: Paint | None) -> int | None:
+def _background(
+    paints: list[Paint], blank: Paint | None, most_spread: Callable[[], int]
+) -> int | None:
     """Return the index of the background's paint, or None if the only paint is an object."""
     for index, paint in enumerate(paints):
         if (paint.name or "").casefold() in ("background", "bg"):
@@ -170,7 +183,7 @@ def _background(paints: list[Paint], which: Ints, blank: Paint | None) -> int | 
     is_on_white = blank is not None and blank.rgb == (255, 255, 255) and paints[0].is_index
     if blank is not None and blank.value in (-1, VOID) and paints[0].value == 0 and not is_on_white:
         return 0
-    return _most_spread(which, len(paints))
+    return most_spread()
 
 
 def _most_spread(which: Ints, n_paints: int) -> int:

@@ -126,10 +126,8 @@ def _channel_axis(tiff: TiffStack, request: Request) -> int | None:
     """Return the axis of a grey stack that holds channels, and refuse four axes without one."""
     *grid, n_channels = tiff.shape
     if n_channels == 1 and len(grid) in (3, 4):
-        if isinstance(request.channel_axis, int) and request.channel_axis in range(
-            -len(grid), len(grid)
-        ):
-            return request.channel_axis
+        if (axis := request.axis_among(len(grid))) is not None:
+            return axis
         # tifffile stores an array whose last axis is short as many narrow pages.
         is_narrow = set(tiff.axes) == {"Q"} and grid[-1] <= MOST_UNNAMED_CHANNELS
         if is_narrow and request.channel_axis is None:
