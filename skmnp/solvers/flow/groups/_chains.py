@@ -78,11 +78,14 @@ class Chains:
         missing = np.bincount(self._row, prices, n_rows) - np.bincount(row, kept, n_rows)
         is_first = (np.diff(self._row, prepend=-1) != 0)[node]
         added = is_first * missing[row] / np.bincount(row, is_first, n_rows)[row]
-        return np.bincount(nodes.targets[is_member], kept + added - flow, len(self.line))
+        changes = np.bincount(nodes.targets[is_member], kept + added - flow, len(self.line))
+        return changes.astype(np.float64)
 
     def _misses(self, mask: Mask) -> Mask:
         """Tell for each row whether a set holds none of the entries that count."""
-        return np.bincount(self._rows[mask[self._columns]], minlength=len(self._counts)) == 0
+        misses = np.ones(len(self._counts), bool)
+        misses[self._rows[mask[self._columns]]] = False
+        return misses
 
     def _select(self) -> None:
         starts = link_starts(self._depths).astype(np.intp)

@@ -32,7 +32,8 @@ class Breakpoints:
             if not (flat := before <= after).any():
                 break
             self.was_concave &= not (before < after).any()
-            group, k, values = (np.delete(array, inner[flat]) for array in (group, k, values))
+            kept = np.delete(np.arange(len(k)), inner[flat])
+            group, k, values = group[kept], k[kept], values[kept]
         self.group, self.k, self.values = group, k, values
         self.inner, self.bends = inner, before - after
         self.first = np.flatnonzero(np.diff(group, prepend=-1))
@@ -121,7 +122,8 @@ class Chords:
         room = np.where(np.repeat(nodes.x > 0, counts), nodes.inward, nodes.outward)
         total = np.repeat(np.add.reduceat(room, nodes.starts[:-1]), counts)
         share = np.divide(room, total, out=np.zeros_like(room), where=total > 0)
-        return np.bincount(nodes.targets, np.repeat(nodes.x, counts) * share, len(self.line))
+        changes = np.bincount(nodes.targets, np.repeat(nodes.x, counts) * share, len(self.line))
+        return changes.astype(np.float64)
 
     def _g(self, k: Floats, group: Ints | slice = slice(None)) -> Floats:
         with np.errstate(over="ignore"):

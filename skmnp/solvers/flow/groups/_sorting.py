@@ -90,9 +90,9 @@ class Sorting:
         firsts = np.flatnonzero(np.diff(group, prepend=-1))
         values, empty = term.at(k, group), term.at(np.zeros(len(firsts)), group[firsts])
         if callable(term.g):
-            points = [np.insert(a, firsts, b) for a, b in ((group, group[firsts]), (k, 0))]
-            depths = depth_below_chords(*points, np.insert(values, firsts, empty))
-            check_depths(term, *(array[depths > 0] for array in (*points, depths)))
+            group, k = np.insert(group, firsts, group[firsts]), np.insert(k, firsts, 0)
+            depths = depth_below_chords(group, k, np.insert(values, firsts, empty))
+            check_depths(term, group[depths > 0], k[depths > 0], depths[depths > 0])
         before = np.roll(values, 1)
         before[firsts] = empty
         with np.errstate(over="ignore"):

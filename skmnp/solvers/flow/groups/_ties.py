@@ -84,7 +84,7 @@ def _element_sizes(problem: Problem, unaries: Floats) -> Floats:
     """
     component, n = _components(problem), problem.F.n
     anchors = [some_members(term) for _, term in problem.concaves]
-    supply = np.bincount(component, unaries, n)
+    supply = np.bincount(component, unaries, n).astype(np.float64)
     for (c, term), anchor in zip(problem.concaves, anchors, strict=True):
         supply += np.bincount(component[anchor], group_sizes(c, term, 0.0), n)
     supply = supply[component]
