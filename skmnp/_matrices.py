@@ -12,6 +12,7 @@ from skmnp._validation import (
     MAX_ELEMENTS,
     MAX_ENTRIES,
     as_floats,
+    as_unchecked_floats,
     check_memory,
     check_size,
     count_and_locate,
@@ -28,7 +29,7 @@ class Triplets(NamedTuple):
 
 
 def as_plain_csr(matrix: Any) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats] | None:
-    """Return copies of the arrays of a faultless square CSR matrix, and None for all else."""
+    """Return the arrays of a faultless square CSR matrix of weights, and None for all else."""
     if not (sp.issparse(matrix) and matrix.format == "csr" and matrix.dtype.kind in "biuf"):
         return None
     n, pointers, indices, values = matrix.shape[0], matrix.indptr, matrix.indices, matrix.data
@@ -43,16 +44,16 @@ def as_plain_csr(matrix: Any) -> tuple[NDArray[np.int32], NDArray[np.int32], Flo
     ):
         return None
     check_memory(16 * len(values) + 8 * n, f"A matrix with {len(values):,} entries")
-    values = values.astype(np.float64)
-    if not 0 <= values.min() <= values.max() < np.inf:
+    values = np.ascontiguousarray(values, np.float64)
+    if not values.min() >= 0:
         return None
-    return pointers.astype(np.int32), indices.astype(np.int32), values
+    return np.ascontiguousarray(pointers, np.int32), np.ascontiguousarray(indices, np.int32), values
 
 
-def as_triplets(matrix: Any, name: str, why: str) -> Triplets:
+def as_triplets(matrix: Any, name: str, why: str, allow_infinite: bool = False) -> Triplets:
     """Return the entries of a dense or sparse matrix that must be non-negative because `why`."""
     if not sp.issparse(matrix):
-        matrix = as_floats(matrix, name, hint=HOLD_HINT)
+        matrix = as_unchecked_floats(matrix, name)
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a 2-D matrix, got shape {matrix.shape}.")
     shape = (
@@ -73,7 +74,7 @@ def as_triplets(matrix: Any, name: str, why: str) -> Triplets:
         np.ascontiguousarray(values, dtype=np.float64),
     )
     if len(values) and not 0 <= entries.values.min() <= entries.values.max() < np.inf:
-        return _summed(entries, name, why)
+        return _summed(entries, name, why, allow_infinite)
     return entries
 
 
@@ -85,13 +86,15 @@ def as_columns(matrix: Any, name: str, why: str) -> Sparse:
     return result
 
 
-def _summed(entries: Triplets, name: str, why: str) -> Triplets:
+def _summed(entries: Triplets, name: str, why: str, allow_infinite: bool) -> Triplets:
     """Add up duplicates, which may cancel a negative entry, and refuse what is still wrong."""
     shape, rows, columns, values = entries
     with np.errstate(all="ignore"):
         matrix = sp.coo_array((values, (rows, columns)), shape=shape).tocsr().tocoo()
     for bad, kind, advice in (
-        (~np.isfinite(matrix.data), "NaN or infinite", "." + HOLD_HINT),
+        (np.isnan(matrix.data), "NaN", ".")
+        if allow_infinite
+        else (~np.isfinite(matrix.data), "NaN or infinite", "." + HOLD_HINT),
         (matrix.data < 0, "negative", f"; {why}."),
     ):
         if bad.any():

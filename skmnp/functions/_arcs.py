@@ -75,22 +75,46 @@ class Arcs(NamedTuple):
         at_head = values[self.heads]
         return self._replace(weights=self.weights * factor(at_head[self.mates], at_head))
 
+    def entries_from(self, mask: Mask) -> tuple[Ints, Ints, Floats]:
+        """Return the tails, heads and weights of the arcs that start in a set."""
+        nodes = np.flatnonzero(mask)
+        counts = self.first[nodes + 1] - self.first[nodes]
+        arcs = np.arange(counts.sum()) + (self.first[nodes + 1] - counts.cumsum()).repeat(counts)
+        return nodes.repeat(counts), self.heads[arcs], self.weights[arcs]
+
+    def finite_part(self) -> Arcs:
+        """Return the edges with 0 in place of infinite weights."""
+        return self._replace(weights=np.where(np.isinf(self.weights), 0.0, self.weights))
+
+    def has_implications(self) -> bool:
+        """Tell whether some weight is infinite."""
+        return bool(self.weights.max(initial=0) == np.inf)
+
     def _at_heads(self, values: Floats) -> Floats:
         return np.bincount(self.heads, values, self.n).astype(np.float64, copy=False)
 
 
 def read_arcs(W: Any) -> Arcs:
     """Check a dense or sparse matrix of weights, and pair its entries."""
-    if (arrays := as_plain_csr(W)) is None:
-        shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE)
-        if shape[0] != shape[1]:
-            raise ValueError(f"W must be square, got shape {shape}.")
-    else:
-        first, heads, weights = arrays
-        # A symmetric pattern holds every arc back already, and needs no sorting.
-        if (mates := find_mates(first, heads)) is not None:
-            return Arcs(first, heads, mates, weights)
-        shape = W.shape
-        tails = np.arange(shape[0], dtype=np.int32).repeat(first[1:] - first[:-1])
-    check_memory(56 * len(weights) + 12 * shape[0], f"A cut with {len(weights):,} weights")
-    return Arcs(*pair_arcs(shape[0], tails, heads, weights))
+    if (rows := as_plain_csr(W)) is not None:
+        return arcs_of_rows(*rows)
+    shape, tails, heads, weights = as_triplets(W, "W", WHY_NOT_NEGATIVE, allow_infinite=True)
+    if shape[0] != shape[1]:
+        raise ValueError(f"W must be square, got shape {shape}.")
+    return arcs_of_entries(shape[0], tails, heads, weights)
+
+
+def arcs_of_rows(first: Ints, heads: Ints, weights: Floats) -> Arcs:
+    """Pair the entries of checked CSR arrays, which are left alone."""
+    # A symmetric pattern holds every arc back already.
+    if (mates := find_mates(first, heads)) is not None:
+        return Arcs(first.copy(), heads.copy(), mates, weights.copy())
+    tails = np.arange(len(first) - 1, dtype=np.int32).repeat(first[1:] - first[:-1])
+    return arcs_of_entries(len(first) - 1, tails, heads, weights)
+
+
+def arcs_of_entries(n: int, tails: Ints, heads: Ints, weights: Floats) -> Arcs:
+    """Pair checked entries. Duplicates add up, and the diagonal is dropped."""
+    check_memory(56 * len(weights) + 12 * n, f"A cut with {len(weights):,} weights")
+    ends = (np.ascontiguousarray(end, dtype=np.int32) for end in (tails, heads))
+    return Arcs(*pair_arcs(n, *ends, weights))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from skmnp._typing import Floats, Mask
 from skmnp._validation import as_floats, check_memory, check_size
 from skmnp.functions._grid_edges import Offset, edge_ends
+from skmnp.functions._read_edges import check_periodic
 
 
 def contrast_weights(
@@ -19,6 +20,7 @@ def contrast_weights(
     spacing: ArrayLike | None,
     beta: float | None,
     mask: ArrayLike | None,
+    periodic: Any,
 ) -> tuple[tuple[int, ...], dict[Offset, Floats]]:
     """Return the shape and the weights of `Cut.from_image`."""
     array = np.asarray(image)
@@ -32,10 +34,11 @@ def contrast_weights(
     valid = _check_mask(mask, shape)
     channels = as_floats(channels if valid is None else np.where(valid, channels, 0), "image")
 
-    weights = {offset: _squared_differences(channels, offset) for offset in offsets}
+    wraps = check_periodic(periodic, len(shape))
+    weights = {offset: _squared_differences(channels, offset, wraps) for offset in offsets}
     kept: dict[Offset, Mask] = {}
     if valid is not None:
-        kept = {o: np.logical_and(*(valid[end] for end in edge_ends(o))) for o in offsets}
+        kept = {o: np.logical_and(*_ends(valid, o, wraps)) for o in offsets}
     if beta is None:
         used = [weights[o][kept[o]] if kept else weights[o] for o in offsets]
         total = sum(float(squares.sum()) for squares in used)
@@ -49,12 +52,19 @@ def contrast_weights(
     return shape, weights
 
 
-def _squared_differences(channels: Floats, offset: Offset) -> Floats:
-    tails, heads = edge_ends(offset)
-    total = np.zeros(channels[:, *tails].shape[1:])
+def _ends(values: Any, offset: Offset, wraps: tuple[bool, ...]) -> tuple[Any, Any]:
+    """Return the values at the tails and at the heads of the edges with this offset."""
+    rolled = [axis for axis, wrap in enumerate(wraps) if wrap and offset[axis]]
+    ahead = np.roll(values, [-offset[axis] for axis in rolled], rolled) if rolled else values
+    tails, heads = edge_ends(tuple(0 if w else s for s, w in zip(offset, wraps, strict=True)))
+    return values[tails], ahead[heads]
+
+
+def _squared_differences(channels: Floats, offset: Offset, wraps: tuple[bool, ...]) -> Floats:
+    total = np.zeros(_ends(np.broadcast_to(False, channels.shape[1:]), offset, wraps)[0].shape)
     difference = np.empty_like(total)
     for channel in channels:
-        np.subtract(channel[tails], channel[heads], out=difference)
+        np.subtract(*_ends(channel, offset, wraps), out=difference)
         total += np.square(difference, out=difference)
     return total
 

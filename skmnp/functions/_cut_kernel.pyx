@@ -1,8 +1,4 @@
-"""Loops over the arcs of a graph.
-
-The arcs that leave node i are ``first[i]`` up to ``first[i + 1]``. Arc a points to ``heads[a]``,
-and ``mates[a]`` is the arc that points back, which exists even if its weight is 0.
-"""
+"""Loops over the arcs of a graph, as `Arcs` stores them."""
 
 from libc.math cimport fabs
 
@@ -91,24 +87,97 @@ def cut_value(const int[::1] first, const int[::1] heads, const double[::1] weig
 def find_mates(const int[::1] first, const int[::1] heads):
     """Return the mates of checked CSR arrays, or None unless the pattern allows this short cut.
 
-    It needs sorted rows, an empty diagonal, and an entry [j, i] for each entry [i, j].
+    It needs an empty diagonal, and exactly one entry [j, i] for each entry [i, j], in any order.
     """
+    cdef int n = first.shape[0] - 1
     cdef int[::1] mates = np.empty(heads.shape[0], dtype=np.intc), cursor = np.array(first)
-    cdef int i, j, a, b
+    # The tails and arcs that lead to each node from lower ones, in the places of its own row.
+    cdef int[:, ::1] arrived = np.empty((heads.shape[0], 2), dtype=np.intc)
+    cdef int[::1] arc_to = np.full(n, -1, dtype=np.intc)
+    cdef int[::1] upward = np.empty(np.diff(first).max() + 1, dtype=np.intc)
+    cdef int i, j, a, p, count
     cdef bint paired = True
-    # The arcs to lower nodes have been paired by the time a row is reached.
     with nogil:
-        for i in range(first.shape[0] - 1):
-            for a in range(cursor[i], first[i + 1]):
-                j = heads[a]
-                b = cursor[j]
-                paired = j > i and b < first[j + 1] and heads[b] == i
+        for i in range(n):
+            count = 0
+            for a in range(first[i], first[i + 1]):
+                arc_to[heads[a]], upward[count], count = a, a, count + (heads[a] > i)
+            paired &= cursor[i] + count == first[i + 1]
+            for p in range(first[i], cursor[i] if paired else 0):
+                a, arc_to[arrived[p, 0]] = arc_to[arrived[p, 0]], -1
+                paired &= a >= first[i]
+                mates[max(a, 0)], mates[arrived[p, 1]] = arrived[p, 1], a
+            for p in range(count):
+                j = heads[upward[p]]
+                paired &= cursor[j] < first[j + 1]
                 if not paired:
                     break
-                mates[a], mates[b], cursor[j] = b, a, b + 1
+                arrived[cursor[j], 0], arrived[cursor[j], 1] = i, upward[p]
+                cursor[j] += 1
             if not paired:
                 break
     return np.asarray(mates) if paired else None
+
+
+def find_bands(const int[::1] first, const int[::1] heads, const double[::1] values, int most):
+    """Return checked CSR arrays as {j - i: the weights by i}, or None if that takes over `most`."""
+    cdef Py_ssize_t n = first.shape[0] - 1, i, a
+    cdef int band, count = 0
+    cdef signed char[::1] band_of = np.zeros(2 * n, dtype=np.int8)
+    cdef Py_ssize_t[::1] steps = np.zeros(most + 2, dtype=np.intp)
+    if not 0 < most < 127:
+        raise ValueError("most is out of range.")
+    with nogil:
+        band_of[n] = most + 1
+        for i in range(n):
+            for a in range(first[i], first[i + 1]):
+                if band_of[n + heads[a] - i] == 0 and count <= most:
+                    count += 1
+                    band_of[n + heads[a] - i], steps[count] = count, heads[a] - i
+            if count > most:
+                break
+    if count > most:
+        return None
+    cdef double[:, ::1] bands = np.zeros((count, n))
+    with nogil:
+        for i in range(n):
+            for a in range(first[i], first[i + 1]):
+                band = band_of[n + heads[a] - i]
+                if band <= count:
+                    bands[band - 1, i] += values[a]
+    return {steps[band + 1]: bands.base[band] for band in range(count)}
+
+
+def pair_bands(const int[::1] steps, const double[:, :, ::1] weights):
+    """Return (first, heads, mates, weights) for a grid with these positive steps.
+
+    ``weights[k, 0, i]`` leads from i to ``i + steps[k]``, and ``weights[k, 1, i]`` back.
+    """
+    cdef int n = weights.shape[2], i, j, k, a, b
+    cdef int[::1] first = np.zeros(n + 2, dtype=np.intc)
+    if weights.shape[0] != steps.shape[0] or weights.shape[1] != 2 or np.min(steps, initial=1) < 1:
+        raise ValueError("The steps do not fit the weights.")
+    with nogil:
+        for k in range(steps.shape[0]):
+            for i in range(n - steps[k]):
+                a = weights[k, 0, i] > 0 or weights[k, 1, i] > 0
+                first[i + 2] += a
+                first[i + steps[k] + 2] += a
+        for i in range(n):
+            first[i + 2] += first[i + 1]
+    cdef int[::1] heads = np.empty(first[n + 1], dtype=np.intc), mates = np.empty_like(heads)
+    cdef double[::1] paired = np.empty(first[n + 1])
+    # first[i + 1] runs from the start of row i to its end.
+    with nogil:
+        for i in range(n):
+            for k in range(steps.shape[0]):
+                j = i + steps[k]
+                if j < n and (weights[k, 0, i] > 0 or weights[k, 1, i] > 0):
+                    a, b = first[i + 1], first[j + 1]
+                    first[i + 1], first[j + 1] = a + 1, b + 1
+                    heads[a], mates[a], paired[a] = j, b, weights[k, 0, i]
+                    heads[b], mates[b], paired[b] = i, a, weights[k, 1, i]
+    return first.base[:n + 1], heads.base, mates.base, paired.base
 
 
 def pair_arcs(int n, const int[::1] rows, const int[::1] columns, const double[::1] values):

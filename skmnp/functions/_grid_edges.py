@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import ArrayLike
 
 from skmnp._typing import Floats, Ints, Mask, Sparse
-from skmnp._validation import HOLD_HINT, as_floats, check_memory, check_size, describe
-from skmnp.functions._arcs import WHY_NOT_NEGATIVE, Arcs, read_arcs
+from skmnp._validation import MAX_ENTRIES, check_memory
+from skmnp.functions._arcs import Arcs
+from skmnp.functions._cut_kernel import pair_bands
+from skmnp.functions._oracle import masked_sum
 
 Offset = tuple[int, ...]
 
@@ -34,11 +34,19 @@ class GridEdges(NamedTuple):
         return self.n * len(self.directions())
 
     def directions(self) -> list[tuple[Offset, Floats]]:
-        """Return the arcs by offset; an undirected edge gives one each way."""
-        arcs = list(self.weights.items())
+        """Return the arcs by offset, where it fits the grid; an undirected edge gives two."""
+        arcs = [
+            (o, w)
+            for o, w in self.weights.items()
+            if all(map(operator.lt, map(abs, o), self.shape))
+        ]
         if not self.directed:
             arcs += [(tuple(-step for step in offset), weights) for offset, weights in arcs]
         return arcs
+
+    def step(self, offset: Offset) -> int:
+        """Return how far apart two neighbours are in C order."""
+        return sum(step * math.prod(self.shape[axis + 1 :]) for axis, step in enumerate(offset))
 
     def value(self, mask: Mask) -> float:
         grid, total = mask.reshape(self.shape), 0.0
@@ -46,20 +54,24 @@ class GridEdges(NamedTuple):
         for offset, weights in self.weights.items():
             tails, heads = edge_ends(offset)
             crossing = is_cut(grid[tails], grid[heads])
-            total += weights[crossing].sum() if weights.ndim else weights * crossing.sum()
+            if weights.ndim:
+                total += masked_sum(weights.ravel(), crossing.ravel())
+            elif count := np.count_nonzero(crossing):
+                total += float(weights) * count
         return float(total)
 
     def as_arcs(self) -> Arcs:
         directions = self.directions()
-        check_memory(72 * self.n * len(directions), f"The arcs of a grid of shape {self.shape}")
-        node = np.arange(self.n, dtype=np.int32).reshape(self.shape)
-        none = np.empty(0, dtype=np.int32)
-        parts: list[tuple[Any, ...]] = [(none, none, np.empty(0))]
+        if self.n * 2 * len(directions) > 2 * MAX_ENTRIES:
+            raise ValueError(f"A grid of shape {self.shape} has too many arcs to list them.")
+        check_memory(40 * self.n * len(directions), f"The arcs of a grid of shape {self.shape}")
+        steps = sorted({abs(self.step(offset)) for offset, _ in directions})
+        bands = np.zeros((len(steps), 2, *self.shape))
         for offset, weights in directions:
-            tails, heads = (node[end] for end in edge_ends(offset))
-            parts.append((tails, heads, np.broadcast_to(weights, tails.shape)))
-        rows, columns, values = (np.concatenate(p, axis=None) for p in zip(*parts, strict=True))
-        return read_arcs(sp.coo_array((values, (rows, columns)), shape=(self.n, self.n)))
+            is_back = int(self.step(offset) < 0)
+            band = bands[steps.index(abs(self.step(offset))), is_back]
+            band[edge_ends(offset)[is_back]] += weights
+        return Arcs(*pair_bands(np.array(steps, np.intc), bands.reshape(len(steps), 2, self.n)))
 
     def tocsr(self) -> Sparse:
         return self.as_arcs().tocsr()
@@ -76,8 +88,9 @@ class GridEdges(NamedTuple):
         grid, gains = ranks.reshape(self.shape), np.zeros(self.shape)
         for offset, weights in self.weights.items():
             tails, heads = edge_ends(offset)
-            rise = np.sign(grid[heads] - grid[tails])
-            flow = weights * (rise > 0 if self.directed else rise)
+            flow = np.where(grid[heads] > grid[tails], weights, 0.0)
+            if not self.directed:
+                flow -= np.where(grid[heads] < grid[tails], weights, 0.0)
             gains[tails] += flow
             gains[heads] -= flow
         return gains.ravel()
@@ -90,54 +103,29 @@ class GridEdges(NamedTuple):
         }
         return self._replace(weights=weights)
 
+    def entries_from(self, mask: Mask) -> tuple[Ints, Ints, Floats]:
+        nodes = np.flatnonzero(mask)
+        points = np.array(np.unravel_index(nodes, self.shape)) if len(nodes) else None
+        parts: list[tuple[Ints, Ints, Floats]] = [(nodes[:0], nodes[:0], np.empty(0))]
+        for offset, weights in self.directions() if points is not None else ():
+            index = points + np.minimum(offset, 0)[:, None]
+            sides = np.subtract(self.shape, np.abs(offset))
+            fits = ((index >= 0) & (index < sides[:, None])).all(axis=0)
+            values = np.broadcast_to(weights, sides)[*index[:, fits]]
+            parts.append((nodes[fits], nodes[fits] + self.step(offset), values))
+        tails, heads, values = map(np.concatenate, zip(*parts, strict=True))
+        return tails, heads, values
+
+    def finite_part(self) -> GridEdges:
+        finite = {o: np.where(np.isinf(w), 0.0, w) for o, w in self.weights.items()}
+        return self._replace(weights=finite)
+
+    def has_implications(self) -> bool:
+        return any(weights.max(initial=0) == np.inf for weights in self.weights.values())
+
 
 def edge_ends(offset: Offset) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """Return the slices of the points p and ``p + offset`` for which both are on the grid."""
     tails = tuple(slice(None, -step) if step > 0 else slice(-step, None) for step in offset)
     heads = tuple(slice(None, step) if step < 0 else slice(step, None) for step in offset)
     return tails, heads
-
-
-def read_grid(shape: Any, weights: Mapping[Offset, ArrayLike], directed: bool) -> GridEdges:
-    """Check the arguments of `Cut.from_offsets`."""
-    shape = check_shape(shape)
-    check_size(math.prod(shape), f"The size of a grid of shape {shape}")
-    checked = {}
-    for key, values in weights.items():
-        offset = tuple(map(operator.index, key))
-        if len(offset) != len(shape) or not any(offset):
-            raise ValueError(f"The offset {key} must be {len(shape)} steps, not all 0.")
-        checked[offset] = _check_weights(values, shape, offset)
-    return GridEdges(shape, checked, bool(directed))
-
-
-def axis_weights(shape: Any, weights: Any) -> dict[Offset, Any]:
-    """Return the weights of `Cut.from_grid` by offset."""
-    shape = check_shape(shape)
-    if not np.iterable(weights):
-        weights = [weights] * len(shape)
-    if len(weights) != len(shape):
-        raise ValueError(
-            f"weights must be a scalar or hold one array for each of the {len(shape)} axes, "
-            f"got {len(weights)} entries."
-        )
-    axes = range(len(shape))
-    return {tuple(int(a == b) for b in axes): w for a, w in enumerate(weights)}
-
-
-def check_shape(shape: Any) -> tuple[int, ...]:
-    sides = tuple(check_size(side, "A side of the grid") for side in np.atleast_1d(shape).tolist())
-    if not sides:
-        raise ValueError("shape must have at least one axis.")
-    return sides
-
-
-def _check_weights(values: ArrayLike, shape: tuple[int, ...], offset: Offset) -> Floats:
-    name = f"weights (offset {offset})"
-    weights = as_floats(values, name, copy=True, hint=HOLD_HINT)
-    expected = tuple(max(side - abs(step), 0) for side, step in zip(shape, offset, strict=True))
-    if weights.ndim and weights.shape != expected:
-        raise ValueError(f"{name} has shape {weights.shape}; on this grid it must be {expected}.")
-    if weights.min(initial=0) < 0:
-        raise ValueError(f"{name} has {describe(weights < 0, 'negative')}; {WHY_NOT_NEGATIVE}.")
-    return weights

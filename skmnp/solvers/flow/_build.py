@@ -1,7 +1,7 @@
 """From cuts to a flow network, in the best layout that fits them."""
 
-import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from skmnp._validation import check_memory
 from skmnp.functions._grid_edges import GridEdges, Offset, edge_ends
 from skmnp.functions._protocol import Edges, add_edges
 from skmnp.solvers.flow._network import BYTES_PER_ARC, BYTES_PER_NODE, Network
+from skmnp.solvers.flow._threads import run_all
 
 Cuts: TypeAlias = Sequence[tuple[float, Edges]]
 # The capacities of one direction, and the coefficient and weights that they get.
@@ -20,14 +21,18 @@ _Band: TypeAlias = tuple[Floats, float, Floats]
 _BYTES_PER_NODE = BYTES_PER_NODE + 2
 # So many bytes of capacities stay in the cache while they are filled.
 _SLAB_BYTES = 2**18
+# Fewer slabs than these are not worth starting threads for.
+_THREADED_SLABS = 64
 
 
-def build_network(cuts: Cuts, n: int) -> Network:
+def build_network(cuts: Cuts, n: int, n_threads: int = 1) -> Network:
     """Return a network with the cuts' capacities and no flow, for the caller to set x."""
     grids = [(c, cut) for c, cut in cuts if isinstance(cut, GridEdges)]
     # A capacity may overflow to infinity, since a minimum cut never pays it.
     with np.errstate(over="ignore"):
-        return _grid_network(grids, n) if len(grids) == len(cuts) else _sparse_network(cuts, n)
+        if len(grids) < len(cuts):
+            return _sparse_network(cuts, n)
+        return _grid_network(grids, n, n_threads)
 
 
 def _sparse_network(cuts: Cuts, n: int) -> Network:
@@ -39,12 +44,11 @@ def _sparse_network(cuts: Cuts, n: int) -> Network:
     return network
 
 
-def _grid_network(grids: Sequence[tuple[float, GridEdges]], n: int) -> Network:
+def _grid_network(grids: Sequence[tuple[float, GridEdges]], n: int, n_threads: int) -> Network:
     directions = [
-        (_step(grid.shape, offset), c, grid, offset, weights)
+        (grid.step(offset), c, grid, offset, weights)
         for c, grid in grids
         for offset, weights in grid.directions()
-        if all(abs(step) < side for step, side in zip(offset, grid.shape, strict=True))
     ]
     lengths = sorted({abs(step) for step, *_ in directions}) or [1]
     steps = [sign * length for length in lengths for sign in (1, -1)]
@@ -66,7 +70,10 @@ def _grid_network(grids: Sequence[tuple[float, GridEdges]], n: int) -> Network:
             _clear_border(column, offset)
     for step in set(steps) - set(first):
         network.residual[steps.index(step) :: len(steps)] = 0
-    _fill(list(first.values()), 1 + network.residual.nbytes // _SLAB_BYTES)
+    n_slabs = 1 + network.residual.nbytes // _SLAB_BYTES
+    n_threads = n_threads if n_slabs > _THREADED_SLABS else 1
+    fill = partial(_fill, list(first.values()), n_slabs, n_threads)
+    run_all(fill, [(part,) for part in range(n_threads)], lambda: True, n_threads)
     for capacities, c, weights in further:
         capacities += c * weights
     return network
@@ -78,15 +85,12 @@ def _clear_border(column: Floats, offset: Offset) -> None:
         column.swapaxes(0, axis)[slice(-step, None) if step > 0 else slice(-step)] = 0
 
 
-def _fill(bands: list[_Band], n_slabs: int) -> None:
+def _fill(bands: list[_Band], n_slabs: int, n_parts: int, part: int, _: object) -> bool:
     """Write all directions of one slab before the next, since they share their cache lines."""
     n_slabs = min(n_slabs, max((len(band[0]) for band in bands), default=0))
-    for slab in range(n_slabs):
-        for capacities, c, weights in bands:
-            rows = slice(slab * len(weights) // n_slabs, (slab + 1) * len(weights) // n_slabs)
-            capacities[rows] = weights[rows] if c == 1 else c * weights[rows]
-
-
-def _step(shape: tuple[int, ...], offset: Offset) -> int:
-    """Return how far apart two neighbours are in C order."""
-    return sum(step * math.prod(shape[axis + 1 :]) for axis, step in enumerate(offset))
+    with np.errstate(over="ignore"):
+        for slab in range(part * n_slabs // n_parts, (part + 1) * n_slabs // n_parts):
+            for capacities, c, weights in bands:
+                rows = slice(slab * len(weights) // n_slabs, (slab + 1) * len(weights) // n_slabs)
+                capacities[rows] = weights[rows] if c == 1 else c * weights[rows]
+    return True

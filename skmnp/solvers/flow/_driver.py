@@ -1,17 +1,21 @@
 """Minimizers and norm points of graph energies, by minimum cuts."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from skmnp._typing import Floats, Ints
+from skmnp.functions import Modular
 from skmnp.solvers._budget import Budget
-from skmnp.solvers._problem import Outcome, Problem
+from skmnp.solvers._decomposition import decompose
+from skmnp.solvers._implications import Implications, has_implications
+from skmnp.solvers._problem import Outcome, Problem, with_signs
 from skmnp.solvers._results import MinimizeResult
-from skmnp.solvers.flow._chords import minimize_with_chords
-from skmnp.solvers.flow._decompose import decompose
+from skmnp.solvers.flow._chains import chain_norm_point
 from skmnp.solvers.flow._kept import cut_at_zero
-from skmnp.solvers.flow._minors import decompose_with_chords
+from skmnp.solvers.flow._network import Network
+from skmnp.solvers.flow._parametric import find_levels, level_values
+from skmnp.solvers.flow.groups import graph_within, solve_groups
 
 # What a bound gives away for the rounding in a gap, relative to the gap.
 GAP_MARGIN = 1e-12
@@ -26,60 +30,59 @@ def solve(
 ) -> Outcome:
     """Run until the answer is exact or `budget` says stop."""
     if problem.concaves:
-        outcome = _solve_with_chords(problem, budget, signs_only)
+        outcome = solve_groups(problem, budget, signs_only, n_threads)
+    elif signs_only:
+        outcome = _minimize(problem, budget, warm_start, n_threads)
     else:
-        outcome = _solve_cuts(problem, budget, warm_start, signs_only, n_threads)
+        outcome = _norm_point(problem, budget, n_threads)
     budget.allows(outcome.n_iter, partial(_describe, problem, outcome))
     return outcome
 
 
-def _solve_cuts(
-    problem: Problem,
-    budget: Budget,
-    warm_start: MinimizeResult | None,
-    signs_only: bool,
-    n_threads: int,
+def _minimize(
+    problem: Problem, budget: Budget, warm_start: MinimizeResult | None, n_threads: int
 ) -> Outcome:
-    # The decomposition uses its network up, so it cannot borrow that of an earlier result.
-    warm_start = warm_start if signs_only else None
-    with cut_at_zero(problem, warm_start, partial(budget.allows, 0)) as (kept, finished):
-        network = kept.network
+    with cut_at_zero(problem, warm_start, partial(budget.allows, 0), n_threads) as (kept, finished):
         if not finished:
-            best = network.x < 0
-            bound = problem.F(best) - (1 + GAP_MARGIN) * network.gap(best.view(np.uint8))
-            return Outcome(best, best.copy(), 0, False, bound, network.x.copy())
-        outcome = Outcome(network.side < 0, network.side <= 0, 1, True)
-    if signs_only:
-        outcome.warm = kept
+            return _stopped(problem, kept.network)
+        return Outcome(kept.network.side < 0, kept.network.side <= 0, 1, True, warm=kept)
+
+
+def _stopped(problem: Problem, network: Network) -> Outcome:
+    best = network.x < 0
+    if has_implications(problem.F):
+        best = Implications(problem).nearest(best)
+    bound = problem.F(best) - (1 + GAP_MARGIN) * network.gap(best.view(np.uint8))
+    return Outcome(best, best.copy(), 0, False, bound, network.x.copy())
+
+
+def _norm_point(problem: Problem, budget: Budget, n_threads: int) -> Outcome:
+    if (x := chain_norm_point(problem)) is not None:
+        return Outcome(x < 0, x <= 0, 1, True, x=x)
+    # The levels use their network up, so they cannot borrow that of an earlier result.
+    outcome = _minimize(problem, budget, None, n_threads)
+    if not outcome.converged:
         return outcome
-    outcome.x, outcome.n_iter, outcome.converged = decompose(
-        network, problem, partial(budget.allows, 0), budget.max_iter, n_threads
+    network, outcome.warm = outcome.warm.network, None
+    if not network.can_mix():
+        divide = partial(_divide, problem, budget, n_threads)
+        return decompose(problem, outcome, divide, budget.allows)
+    side, poll = network.side.copy(), partial(budget.allows, 0)
+    ranks, outcome.n_iter, outcome.converged = find_levels(
+        network, problem.metric, poll, budget.max_iter, n_threads
     )
+    outcome.x = with_signs(level_values(problem, ranks), side)
+    if not outcome.converged:
+        outcome.x, outcome.estimate = network.x.copy(), outcome.x
     return outcome
 
 
-def _solve_with_chords(problem: Problem, budget: Budget, signs_only: bool) -> Outcome:
-    n_rounds = 0
-
-    def poll() -> bool:
-        return budget.allows(n_rounds)
-
-    def after_round(count: int, **fields: Any) -> bool:
-        nonlocal n_rounds
-        n_rounds = count
-        return budget.allows(n_rounds, lambda: fields)
-
-    def may_tighten(outcome: Outcome) -> bool:
-        fields = _describe(problem, outcome)
-        outcome.converged = signs_only and fields["gap"] < budget.tol * abs(fields["value"])
-        return not outcome.converged and after_round(outcome.n_iter, **fields)
-
-    outcome = minimize_with_chords(problem, poll, may_tighten)
-    if not signs_only:
-        outcome.x, outcome.n_iter, outcome.converged = decompose_with_chords(
-            problem, outcome, poll, after_round
-        )
-    return outcome
+def _divide(
+    problem: Problem, budget: Budget, n_threads: int, ranks: Ints, nodes: Ints, x: Floats
+) -> Outcome:
+    """Cut the blocks from F's own numbers, where a kept flow would lose the small ones."""
+    blocks = Problem(graph_within(problem, ranks, nodes) - Modular(x[nodes]))
+    return _minimize(blocks, budget, None, n_threads)
 
 
 def _describe(problem: Problem, outcome: Outcome) -> dict[str, float]:

@@ -12,6 +12,7 @@ from skmnp._typing import Floats, Ints
 from skmnp.solvers._problem import OVERFLOW, Problem
 from skmnp.solvers._results import MinimizeResult
 from skmnp.solvers.flow._build import build_network
+from skmnp.solvers.flow._slabs import first_cut
 
 # Taking back a unary leaves its rounding in x. So one that is this many times larger than both
 # its successor and an ordinary unary calls for a cold start.
@@ -28,30 +29,34 @@ class KeptFlow:
     That is safe, since a start needs only to know which unaries the flow belongs to now.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, n_threads: int) -> None:
         self.coupling = problem.coupling
-        self.network = build_network(problem.cuts, problem.F.n)
+        self.network = build_network(problem.cuts, problem.F.n, n_threads)
         # None until a cut has finished, and while one runs.
         self.unary: Floats | None = None
         self.lock = threading.Lock()
 
-    def cut(self, unary: Floats, poll: Callable[[], bool], changed: Ints | None) -> bool:
-        """Cut at 0, and return whether it finished. `changed` is None for the first cut."""
-        old, self.unary = self.unary, None
-        x = self.network.x
-        if changed is None or old is None:
-            x[:] = unary
-        else:
-            x[changed] = _exchange(x[changed], old[changed], unary[changed])
-            changed = None if len(changed) > _MEND_SHARE * len(x) else changed
-        if finished := self.network.cut(poll, changed):
+    def cut(self, unary: Floats, poll: Callable[[], bool], n_threads: int) -> bool:
+        """Make the first cut at 0, and return whether it finished."""
+        self.network.x[:] = unary
+        if finished := first_cut(self.network, poll, n_threads):
+            self.unary = unary
+        return finished
+
+    def cut_again(self, unary: Floats, poll: Callable[[], bool], changed: Ints) -> bool:
+        """Do the same after the unaries changed at some nodes."""
+        old, self.unary, x = self.unary, None, self.network.x
+        assert old is not None
+        x[changed] = _exchange(x[changed], old[changed], unary[changed])
+        is_few = len(changed) <= _MEND_SHARE * len(x)
+        if finished := self.network.cut(poll, changed if is_few else None):
             self.unary = unary
         return finished
 
 
 @contextmanager
 def cut_at_zero(
-    problem: Problem, warm_start: MinimizeResult | None, poll: Callable[[], bool]
+    problem: Problem, warm_start: MinimizeResult | None, poll: Callable[[], bool], n_threads: int
 ) -> Iterator[tuple[KeptFlow, bool]]:
     """Yield the flow after a cut, and whether it finished. No other thread uses it meanwhile."""
     unary = held_unary(problem)
@@ -64,12 +69,12 @@ def cut_at_zero(
         try:
             changed = _changes(kept.unary, unary, problem)
             if changed is not None:
-                yield kept, kept.cut(unary, poll, changed)
+                yield kept, kept.cut_again(unary, poll, changed)
                 return
         finally:
             kept.lock.release()
-    kept = KeptFlow(problem)
-    yield kept, kept.cut(unary, poll, None)
+    kept = KeptFlow(problem, n_threads)
+    yield kept, kept.cut(unary, poll, n_threads)
 
 
 def held_unary(problem: Problem) -> Floats:

@@ -3,6 +3,7 @@
 # Node i has the slots from begin(g, i) to end(g, i). Slot s is an arc to head(g, i, s), where
 # the arc back has the slot mate(g, s). During push-relabel, `inlets` tells for each arc whether
 # the arc back has capacity left, which is much cheaper to read than that capacity.
+# Structs are passed by value, so that the compiler keeps their fields in registers.
 
 cdef struct Bands:
     # A grid of any dimension: slot s leads from every node i to i + steps[s], and slots 2k and

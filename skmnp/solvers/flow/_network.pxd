@@ -1,5 +1,7 @@
 from skmnp.solvers.flow._layout cimport Arcs, Bands, Square
-from skmnp.solvers.flow._state cimport Nodes, Task
+from skmnp.solvers.flow._preflow cimport Preflow
+from skmnp.solvers.flow._state cimport Poll
+from skmnp.solvers.flow._trees cimport Forest
 
 
 cdef enum Kind:
@@ -13,14 +15,15 @@ cdef class Network:
     cdef Square square
     cdef Bands bands
     cdef Arcs arcs
-    cdef Nodes nodes
-    cdef int* queue
-    cdef int* spare
-    cdef int time
+    cdef Forest forest
     cdef object memory, indices
     cdef Py_ssize_t used
     cdef readonly int n
-    cdef readonly object x, side, residual
+    cdef readonly object x, side, residual, steps
+    cdef readonly bint was_slow
 
     cdef object carve(self, dtype, Py_ssize_t count, Py_ssize_t pad)
-    cdef Task new_task(self, const int* members, int lo, int hi, object poll) noexcept
+    cdef int run(self, int lo, int hi, poll, changed, double patience, bint alone) except -1
+
+
+cdef Preflow new_preflow(Forest* forest, int n, Poll* poll) noexcept nogil

@@ -1,22 +1,31 @@
-"""Push-relabel (Goldberg and Tarjan, 1988), for cuts on which the search trees are slow.
+"""Push-relabel (Goldberg and Tarjan, 1988), for cuts whose paths are long.
 
 It moves the excess of many nodes in one push, where augmenting paths would move each on its own.
-The excess of a node is how far its x lies below the level. Whatever cannot get through stays
-where it is, since x is a base all the same.
+The excess of a node is how far its x lies below the level, and the nodes above it are the sinks.
+Whatever cannot get through stays where it is, since x is a base all the same.
+
+Nearly every branch here would be a coin toss for the processor. So the loops write each candidate,
+and keep it by counting it.
 """
 
-from libc.limits cimport INT_MAX
+from libc.float cimport DBL_MAX
 from libc.math cimport fabs
+from libc.stdint cimport uint32_t, uint64_t
 
-from skmnp.solvers.flow._layout cimport arc, begin, end, head, incoming, mate, outgoing
+from skmnp.solvers.flow._layout cimport Square, arc, begin, end, head, incoming, mate, outgoing
 from skmnp.solvers.flow._state cimport (
-    ABOVE, BELOW, CRUMB, DONE, STOPPED, Nodes, drain, member, must_stop, pop, push_if, send,
+    ABOVE, BELOW, CRUMB, DONE, STOPPED, Ring, is_empty, must_stop, new_ring, pop, push_if, send,
 )
 
 
 cdef enum:
-    # The height of a node that cannot reach any node above the level.
-    CUT_OFF = INT_MAX - 1
+    # The height of a node that cannot reach a sink.
+    CUT_OFF = 0x7fffffff
+    # A node with more arcs serves all that lead downhill at once, not one in each turn.
+    FEW_ARCS = 8
+
+# The lifts between two searches for exact heights, for each node that a search reached.
+cdef double LIFTS = 0.4
 
 
 cdef void find_inlets(Layout g, int n) noexcept nogil:
@@ -27,91 +36,155 @@ cdef void find_inlets(Layout g, int n) noexcept nogil:
             g.inlets[arc(g, i, s)] = incoming(g, i, s)[0] > 0
 
 
-cdef int push_relabel(Layout g, Task* task) except -1 nogil:
-    """Leave no residual path from a node below the level to one above it.
+cdef int push_relabel(Layout g, Preflow task) except -1 nogil:
+    """Leave no residual path from an excess to a sink.
 
-    Nodes that can reach one above end on the side ABOVE, and all others BELOW. Meanwhile `parent`
-    holds heights, and `task.spare` lists the nodes that are not cut off.
+    Nodes that can reach a sink end on the side ABOVE, and all others BELOW. Meanwhile `task.live`
+    lists the nodes that are neither sinks nor cut off.
     """
-    cdef Nodes nodes = task.nodes
-    cdef int p, i, relabels
+    cdef int p, i, n_live = 0
+    cdef uint32_t flip = 0
+    cdef Ring active
     for p in range(task.m):
-        task.spare.items[p] = member(task, p)
-    task.spare.first, task.spare.count = 0, task.m
-    relabel_all(g, task)
-    while task.active.count:
-        relabels = <int>(0.3 * task.spare.count) + 4
-        while task.active.count and relabels > 0:
-            relabels -= discharge(g, task, pop(&task.active))
-            if task.work > task.next_poll and must_stop(task):
-                return STOPPED
-        relabel_all(g, task)
+        i = task.live[n_live] = member(&task, p)
+        task.height[i] = 0
+        n_live += not task.x[i] > level_of(&task, i)
+    while True:
+        n_live = relabel_all(g, task, n_live)
+        active = queue_excesses(task, n_live)
+        if is_empty(&active):
+            break
+        n_live = discharge(g, task, active, n_live, flip)
+        if n_live < 0 or must_stop(task.poll):
+            return STOPPED
+        # Of two arcs that are as good, taking turns spreads the flow, which saves a sixth.
+        flip = ~flip
     for p in range(task.m):
-        i = member(task, p)
-        nodes.side[i] = BELOW if nodes.parent[i] == CUT_OFF else ABOVE
+        i = member(&task, p)
+        task.side[i] = BELOW if task.height[i] == CUT_OFF else ABOVE
     return DONE
 
 
-cdef void relabel_all(Layout g, Task* task) noexcept nogil:
-    """Set exact heights by breadth-first search, and queue the excesses, farthest first.
+cdef inline int member(Preflow* task, int p) noexcept nogil:
+    return p if task.members == NULL else task.members[p]
 
-    Branches would be mispredicted here, so each candidate is written and then kept by counting it.
-    Without an inlet a node looks at itself, since another thread may hold its neighbour.
+
+cdef inline double level_of(Preflow* task, int i) noexcept nogil:
+    return task.level * weight_of(task, i)
+
+
+cdef int relabel_all(Layout g, Preflow task, int n_live) noexcept nogil:
+    """Set exact heights by breadth-first search. Return how many nodes it leaves in `live`.
+
+    Where an arc is closed a node looks at itself, since another thread may hold its neighbour.
     """
-    cdef int* height = task.nodes.parent
-    cdef int* live = task.spare.items
-    cdef int p, i, s, j, found, above, count = 0, n_active = 0, size = task.spare.count
-    for p in range(size):
-        i = live[p]
-        found = task.nodes.x[i] > task.level
-        height[i], live[count], count = (found - 1) & CUT_OFF, i, count + found
+    cdef int* height = task.height
+    cdef int* live = task.live
+    cdef int p, i, s, j, found, above, n_low = 0, count = 0
+    # No arc to a sink ever opens, so only the lowest nodes can have one.
+    for p in range(n_live):
+        i = live[n_low] = live[p]
+        n_low += height[i] <= 1
+        height[i] = CUT_OFF
+    for p in range(n_low):
+        i, found = live[p], False
+        for s in range(begin(g, i), end(g, i)):
+            found |= height[i + ((head(g, i, s) - i) & -<int>(outgoing(g, i, s)[0] > 0))] == 0
+        height[i], live[count], count = 1 if found else CUT_OFF, i, count + found
     p = 0
-    while p < count < size:
+    while p < count:
         i = live[p]
         above = height[i] + 1
         for s in range(begin(g, i), end(g, i)):
             j = i + ((head(g, i, s) - i) & -<int>g.inlets[arc(g, i, s)])
             found = height[j] == CUT_OFF
             height[j], live[count], count = min(height[j], above), j, count + found
-            if count == size:
-                break
         p += 1
-    for p in range(count - 1, -1, -1):
-        task.active.items[n_active] = live[p]
-        n_active += task.nodes.x[live[p]] < task.level
-    task.work += 8 * size
-    task.spare.count, task.active.first, task.active.count = count, 0, n_active
+    task.poll.work += 4 * n_live
+    return count
 
 
-cdef inline int discharge(Layout g, Task* task, int i) noexcept nogil:
-    """Push a node's excess downhill, and lift the node while some is left. Count the lifts."""
-    cdef int* height = task.nodes.parent
-    cdef double* x = task.nodes.x
-    cdef int s, j, lowest, lifts = 0
-    cdef double amount
-    while height[i] != CUT_OFF:
-        task.work += end(g, i) - begin(g, i)
-        lowest = CUT_OFF
-        for s in range(begin(g, i), end(g, i)):
-            if not outgoing(g, i, s)[0] > 0:
-                continue
-            j = head(g, i, s)
-            if height[j] >= height[i]:
-                lowest = min(lowest, height[j])
-                continue
-            amount = min(task.level - x[i], outgoing(g, i, s)[0], 1.7976931348623157e308)
-            g.inlets[arc(g, j, mate(g, s))] = not send(outgoing(g, i, s), incoming(g, i, s), amount)
-            g.inlets[arc(g, i, s)] = True
-            receive(task, j, amount)
-            if drain(x + i, task.level, BELOW, amount):
-                return lifts
-        height[i], lifts = CUT_OFF if lowest >= task.m else lowest + 1, lifts + 1
-    return lifts
+cdef inline Ring queue_excesses(Preflow task, int n_live) noexcept nogil:
+    """Queue the farthest first, so that each push gathers those of the nodes behind it."""
+    cdef Ring active = new_ring(task.queue, task.m + 1)
+    cdef int p, i
+    for p in range(n_live - 1, -1, -1):
+        i = active.items[active.end] = task.live[p]
+        active.end += task.x[i] < level_of(&task, i)
+    return active
 
 
-cdef inline void receive(Task* task, int j, double amount) noexcept nogil:
-    """Lower x, and queue the node if that gives it an excess. The sender's place is free."""
-    cdef double level = task.level, before = task.nodes.x[j], after = before - amount
-    after = after if fabs(after - level) > CRUMB * amount else level
-    task.nodes.x[j] = after
-    push_if(&task.active, j, <int>(after < level) & <int>(level <= before))
+cdef int discharge(
+    Layout g, Preflow task, Ring active, int n_live, uint32_t flip
+) except -2 nogil:
+    """Push to each node's lowest neighbour, until the heights are stale. -1 means stopped."""
+    cdef int* height = task.height
+    cdef int i, s, turns = 0, lifts = <int>(LIFTS * n_live) + 4
+    cdef uint64_t key
+    cdef uint32_t lowest
+    while lifts > 0 and not is_empty(&active):
+        i = pop(&active)
+        key = lowest_slot(g, height, i, flip)
+        lowest = key >> 32
+        if lowest >= <uint32_t>task.m:
+            height[i] = CUT_OFF
+            continue
+        lifts -= <int>lowest >= height[i]
+        height[i] = lowest + 1
+        n_live += push(g, &task, &active, n_live, i, <uint32_t>key ^ flip)
+        if Layout is not Square and end(g, i) - begin(g, i) > FEW_ARCS:
+            for s in range(begin(g, i), end(g, i)):
+                if not task.x[i] < level_of(&task, i):
+                    break
+                if outgoing(g, i, s)[0] > 0 and height[head(g, i, s)] == <int>lowest:
+                    n_live += push(g, &task, &active, n_live, i, s)
+        push_if(&active, i, task.x[i] < level_of(&task, i))
+        turns += end(g, i) - begin(g, i)
+        if turns > 0xffff:
+            task.poll.work, turns = task.poll.work + turns, 0
+            if must_stop(task.poll):
+                return -1
+    task.poll.work += turns
+    return n_live
+
+
+cdef inline uint64_t lowest_slot(
+    Layout g, const int* height, int i, uint32_t flip
+) noexcept nogil:
+    """Return the least height behind an open arc in the upper bits, and its flipped slot below."""
+    cdef uint64_t key, least = <uint64_t>-1
+    cdef int s
+    for s in range(begin(g, i), end(g, i)):
+        key = <uint64_t>height[head(g, i, s)] << 32 | (<uint32_t>s ^ flip)
+        least = min(least, key | (<uint64_t>(outgoing(g, i, s)[0] > 0) - 1))
+    return least
+
+
+cdef inline int push(
+    Layout g, Preflow* task, Ring* active, int n_live, int i, int s
+) noexcept nogil:
+    """Move what fits of an excess. Return 1 if that fills a sink, which then joins `live`."""
+    cdef int j = head(g, i, s)
+    cdef double own = level_of(task, i), level = level_of(task, j), before = task.x[j]
+    cdef double amount = min(own - task.x[i], outgoing(g, i, s)[0], DBL_MAX)
+    cdef double crumb = CRUMB * amount, after = before - amount, left = task.x[i] + amount
+    g.inlets[arc(g, j, mate(g, s))] = not send(outgoing(g, i, s), incoming(g, i, s), amount)
+    g.inlets[arc(g, i, s)] = True
+    task.x[i] = choose(own - task.x[i] - amount > crumb, left, own)
+    after = task.x[j] = choose(fabs(after - level) > crumb, after, level)
+    push_if(active, j, <int>(after < level) & <int>(level <= before))
+    task.live[n_live] = j
+    return <int>(after <= level) & <int>(level < before)
+
+
+cdef union Bits:
+    double value
+    uint64_t bits
+
+
+cdef inline double choose(bint condition, double yes, double no) noexcept nogil:
+    """A conditional that no compiler turns into a branch."""
+    cdef Bits a, b
+    a.value, b.value = yes, no
+    a.bits ^= (a.bits ^ b.bits) & (<uint64_t>condition - 1)
+    return a.value

@@ -27,82 +27,67 @@ cdef enum:
     POLL_EVERY = 2000000
 
 
-cdef struct Mark:
-    int depth       # the distance to a root
-    int stamp       # the time at which `depth` was known to be right
+cdef struct Poll:
+    long long work
+    long long due
+    PyObject* go_on     # called with no arguments
 
 
-cdef struct Nodes:
-    double* x
-    signed char* side
-    unsigned char* queued
-    int* parent     # the slot to the parent in a search tree; in push-relabel, the height
-    Mark* mark
+cdef inline Poll new_poll(object go_on) noexcept:
+    return Poll(0, POLL_EVERY, <PyObject*>go_on)
+
+
+cdef inline int ask(PyObject* go_on) except -1 with gil:
+    return 1 if (<object>go_on)() else 0
+
+
+cdef inline int must_stop(Poll* poll) except -1 nogil:
+    if poll.work < poll.due:
+        return False
+    poll.due = poll.work + POLL_EVERY
+    return not ask(poll.go_on)
 
 
 cdef struct Ring:
+    # A queue. It has one more place than it can hold, so that a push needs no branch.
     int* items
     int size
     int first
-    int count
+    int end
 
 
-cdef struct Task:
-    # One cut of a set of nodes that no residual arc leaves or enters.
-    Nodes nodes
-    const int* members  # increasing; NULL for all nodes
-    int m
-    double level
-    Ring active
-    Ring spare
-    int time
-    long long work
-    long long next_poll
-    PyObject* poll      # returns whether to go on
+cdef inline Ring new_ring(int* items, int size) noexcept nogil:
+    cdef Ring ring
+    ring.items, ring.size, ring.first, ring.end = items, size, 0, 0
+    return ring
 
 
-cdef inline int member(Task* task, int p) noexcept nogil:
-    return p if task.members == NULL else task.members[p]
-
-
-cdef inline void push(Ring* ring, int i) noexcept nogil:
-    push_if(ring, i, 1)
+cdef inline bint is_empty(Ring* ring) noexcept nogil:
+    return ring.first == ring.end
 
 
 cdef inline void push_if(Ring* ring, int i, int wanted) noexcept nogil:
-    """Push without a branch, for which the ring must not be full. `wanted` is 0 or 1."""
-    cdef int p = ring.first + ring.count
-    ring.items[p - ring.size if p >= ring.size else p] = i
-    ring.count += wanted
+    """`wanted` is 0 or 1."""
+    cdef int end = ring.end
+    ring.items[end] = i
+    ring.end = 0 if end + wanted == ring.size else end + wanted
 
 
 cdef inline int pop(Ring* ring) noexcept nogil:
-    cdef int i = ring.items[ring.first]
-    ring.count -= 1
-    ring.first = 0 if ring.count == 0 or ring.first + 1 == ring.size else ring.first + 1
-    return i
+    cdef int first = ring.first
+    ring.first = 0 if first + 1 == ring.size else first + 1
+    return ring.items[first]
+
+
+cdef inline double less(double value, double amount, double crumb) noexcept nogil:
+    """Subtract from a value that must not fall below 0, and round a crumb down to 0."""
+    cdef double left = value - amount
+    return left if left > crumb else 0
 
 
 cdef inline bint send(double* forward, double* backward, double amount) noexcept nogil:
     """Send flow along an arc, and return whether that saturates it."""
-    cdef double left = forward[0] - amount
+    cdef double left = less(forward[0], amount, CRUMB * amount)
+    forward[0] = left
     backward[0] += amount
-    forward[0] = left if left > CRUMB * amount else 0
-    return not left > CRUMB * amount
-
-
-cdef inline bint drain(double* x, double level, int side, double amount) noexcept nogil:
-    """Move x towards the level, and return whether it arrives."""
-    if side * (x[0] - level) - amount > CRUMB * amount:
-        x[0] -= side * amount
-    else:
-        x[0] = level
-    return x[0] == level
-
-
-cdef inline int must_stop(Task* task) except -1 nogil:
-    if task.work < task.next_poll:
-        return False
-    task.next_poll = task.work + POLL_EVERY
-    with gil:
-        return not (<object>task.poll)()
+    return not left > 0

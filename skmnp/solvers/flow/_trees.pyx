@@ -1,25 +1,28 @@
 """Augmenting paths between two forests of search trees (Boykov and Kolmogorov, 2004).
 
-The roots are the nodes whose x is off the level. In the end the forest BELOW is all that those
-below can reach, and the forest ABOVE all that can reach those above.
+The roots are the nodes whose x is not 0. In the end the forest BELOW is all that the negative
+ones can reach, and the forest ABOVE all that can reach the positive ones.
 """
 
+from libc.float cimport DBL_MAX
 from libc.limits cimport INT_MAX
 from libc.string cimport memset
 
-from skmnp.solvers.flow._layout cimport begin, end, head, incoming, mate, outgoing
+from skmnp.solvers.flow._layout cimport Arcs, begin, end, head, incoming, mate, outgoing
 from skmnp.solvers.flow._state cimport (
-    ABOVE, BELOW, DONE, FREE, STOPPED, TOO_SLOW, Mark, Nodes, drain, must_stop, pop, push, send,
+    ABOVE, BELOW, CRUMB, DONE, FREE, STOPPED, TOO_SLOW, is_empty, less, must_stop, pop, push_if,
+    send,
 )
 
 
 cdef enum:
-    # In place of a parent's slot.
+    # In place of a parent. A link whose bits are all set is a root's, older than any time.
     ROOT = -1
     ORPHAN = -2
-    NO_SLOT = -3
-    # Nodes to plant between two polls.
-    BATCH = 65536
+    ROOT_DEPTH = -1
+    NO_SLOT = -1
+    # Nodes whose neighbours are compared at once.
+    BATCH = 256
 
 
 cdef inline double* downward(Layout g, int side, int i, int s) noexcept nogil:
@@ -32,230 +35,227 @@ cdef inline double* upward(Layout g, int side, int i, int s) noexcept nogil:
     return incoming(g, i, s) if side == BELOW else outgoing(g, i, s)
 
 
-cdef inline void activate(Task* task, int i) noexcept nogil:
-    if not task.nodes.queued[i]:
-        task.nodes.queued[i] = True
-        push(&task.active, i)
+cdef inline void activate(Forest* forest, int i) noexcept nogil:
+    push_if(&forest.active, i, 1 - forest.queued[i])
+    forest.queued[i] = True
 
 
-cdef inline void orphan(Task* task, int i) noexcept nogil:
-    task.nodes.parent[i] = ORPHAN
-    push(&task.spare, i)
+cdef inline void orphan(Forest* forest, int i) noexcept nogil:
+    forest.links[i].parent = ORPHAN
+    push_if(&forest.orphans, i, 1)
 
 
-cdef int plant(Layout g, Task* task) except -1 nogil:
-    """Make each node that is off the level a root, and activate those that can grow."""
-    cdef Nodes nodes = task.nodes
-    cdef int i, first = 0, n = task.m
-    cdef double level = task.level
-    task.time = task.active.first = task.active.count = task.spare.first = task.spare.count = 0
-    while first < n:
-        for i in range(first, min(first + BATCH, n)):
-            if nodes.x[i] < level:
-                serve_neighbours(g, nodes.x, level, i)
-        first, task.work = first + BATCH, task.work + 4 * min(BATCH, n)
-        if must_stop(task):
-            return STOPPED
-    memset(nodes.queued, False, n)
-    memset(nodes.mark, 0, n * sizeof(Mark))
-    for i in range(n):
-        nodes.side[i], nodes.parent[i] = <int>(nodes.x[i] > level) - <int>(nodes.x[i] < level), ROOT
-    for i in range(n):
-        if borders_other(g, nodes.side, i) and nodes.side[i] != FREE and can_grow(g, nodes.side, i):
-            activate(task, i)
-    return DONE
+cdef void plant(Layout g, Forest* forest, int lo, int hi) noexcept nogil:
+    """Make each node whose x is not 0 a root, and activate those that can grow."""
+    cdef const double* x = forest.x
+    cdef signed char* side = forest.side
+    cdef Py_ssize_t i
+    forest.time = forest.active.first = forest.active.end = 0
+    memset(forest.queued + lo, False, hi - lo)
+    memset(forest.links + lo, ROOT, (hi - lo) * sizeof(Link))
+    for i in range(lo, hi):
+        side[i] = <int>(x[i] > 0) - <int>(x[i] < 0)
+    while lo < hi:
+        activate_border(g, forest, lo, min(hi - lo, BATCH))
+        lo += BATCH
 
 
-cdef inline bint borders_other(Layout g, const signed char* side, int i) noexcept nogil:
-    """A test without branches, which rules out most nodes."""
-    cdef int s, differences = 0
-    for s in range(begin(g, i), end(g, i)):
-        differences |= side[head(g, i, s)] ^ side[i]
-    return differences
-
-
-cdef inline void serve_neighbours(Layout g, double* x, double level, int i) noexcept nogil:
-    """Use the paths of one arc, which need no trees."""
-    cdef int s, j
-    cdef double amount
-    for s in range(begin(g, i), end(g, i)):
-        j = head(g, i, s)
-        if x[j] > level and outgoing(g, i, s)[0] > 0:
-            amount = min(level - x[i], x[j] - level, outgoing(g, i, s)[0])
-            send(outgoing(g, i, s), incoming(g, i, s), amount)
-            drain(x + j, level, ABOVE, amount)
-            if drain(x + i, level, BELOW, amount):
-                return
+cdef inline void activate_border(Layout g, Forest* forest, int lo, int count) noexcept nogil:
+    cdef const signed char* side = forest.side
+    cdef const signed char* beside
+    cdef signed char[BATCH] differs
+    cdef Py_ssize_t p
+    cdef int s
+    memset(differs, Layout is Arcs, BATCH)
+    if Layout is not Arcs:
+        # This loop runs on vectors, and rules out most nodes.
+        for s in range(end(g, lo)):
+            beside = side + head(g, lo, s)
+            for p in range(count):
+                differs[p] |= beside[p] ^ side[lo + p]
+    for p in range(count):
+        if differs[p] and side[lo + p] != FREE and can_grow(g, side, lo + p):
+            activate(forest, lo + p)
 
 
 cdef inline bint can_grow(Layout g, const signed char* side, int i) noexcept nogil:
     # Where the forests touch, it is enough that the node below is active.
-    cdef int s
-    for s in range(begin(g, i), end(g, i)):
-        if side[i] == BELOW:
-            if side[head(g, i, s)] != BELOW and outgoing(g, i, s)[0] > 0:
-                return True
-        elif side[head(g, i, s)] == FREE and incoming(g, i, s)[0] > 0:
-            return True
-    return False
+    cdef int s, found = False
+    if side[i] == BELOW:
+        for s in range(begin(g, i), end(g, i)):
+            found |= <int>(side[head(g, i, s)] != BELOW) & <int>(outgoing(g, i, s)[0] > 0)
+    else:
+        for s in range(begin(g, i), end(g, i)):
+            if Layout is Arcs:
+                found |= side[head(g, i, s)] == FREE
+            else:
+                found |= <int>(side[head(g, i, s)] == FREE) & <int>(incoming(g, i, s)[0] > 0)
+    return found
 
 
-cdef void replant(Layout g, Task* task, const Py_ssize_t* changed, int count) noexcept nogil:
-    """Mend the finished trees after x changed at some nodes (Kohli and Torr, 2007)."""
-    cdef Nodes nodes = task.nodes
+cdef void replant(Layout g, Forest* forest, const Py_ssize_t* changed, int count) noexcept nogil:
+    """Mend finished trees after some nodes' x changed, or their arcs grew (Kohli and Torr)."""
     cdef int p, i, s, j
-    task.time += 1
+    forest.time += 1
     for p in range(count):
         i = changed[p]
-        if nodes.x[i] != task.level:
-            nodes.side[i] = ABOVE if nodes.x[i] > task.level else BELOW
-            nodes.parent[i], nodes.mark[i] = ROOT, Mark(0, task.time)
-            activate(task, i)
-        elif nodes.side[i] != FREE and nodes.parent[i] == ROOT:
-            orphan(task, i)
+        if forest.x[i] != 0:
+            forest.side[i] = ABOVE if forest.x[i] > 0 else BELOW
+            forest.links[i] = Link(ROOT, NO_SLOT, ROOT_DEPTH, forest.time)
+        elif forest.side[i] != FREE and forest.links[i].parent == ROOT:
+            orphan(forest, i)
+        activate(forest, i)
     for p in range(count):
         i = changed[p]
         for s in range(begin(g, i), end(g, i)):
             j = head(g, i, s)
-            if nodes.side[j] != FREE and nodes.side[j] != nodes.side[i]:
-                activate(task, j)
-                if nodes.parent[j] == mate(g, s):
-                    orphan(task, j)
-    adopt_all(g, task)
+            if forest.side[j] != FREE and forest.side[j] != forest.side[i]:
+                activate(forest, j)
+                if forest.links[j].parent == i:
+                    orphan(forest, j)
+    adopt_all(g, forest)
 
 
-cdef int search(Layout g, Task* task, double allowance) except -1 nogil:
+cdef int search(Layout g, Forest* shared, double allowance) except -1 nogil:
     """Grow the trees and augment, until no path is left or the allowance of work is spent."""
-    cdef Nodes nodes = task.nodes
-    cdef int i, s
-    cdef double limit = task.work + allowance
-    while task.active.count:
-        i = pop(&task.active)
-        nodes.queued[i] = False
+    cdef Forest forest = shared[0]
+    cdef int i, s, status = DONE
+    cdef double limit = forest.poll.work + allowance
+    while status == DONE and not is_empty(&forest.active):
+        i = pop(&forest.active)
+        forest.queued[i] = False
         s = begin(g, i)
-        while nodes.side[i] != FREE:
-            s = grow(g, task, BELOW, i, s) if nodes.side[i] == BELOW else grow(g, task, ABOVE, i, s)
+        while forest.side[i] != FREE and status == DONE:
+            if forest.side[i] == BELOW:
+                s = grow(g, &forest, BELOW, i, s)
+            else:
+                s = grow(g, &forest, ABOVE, i, s)
             if s == NO_SLOT:
                 break
-            if nodes.side[i] == BELOW:
-                augment(g, task, i, s)
-            else:
-                augment(g, task, head(g, i, s), mate(g, s))
-            adopt_all(g, task)
-            if task.work > limit or task.time > INT_MAX // 2:
-                return TOO_SLOW
-            if must_stop(task):
-                return STOPPED
-        if must_stop(task):
-            return STOPPED
-    return DONE
+            augment(g, &forest, i, s)
+            adopt_all(g, &forest)
+            if forest.poll.work > limit or forest.time > INT_MAX // 2:
+                status = TOO_SLOW
+            elif must_stop(&forest.poll):
+                status = STOPPED
+        if status == DONE and must_stop(&forest.poll):
+            status = STOPPED
+    shared[0] = forest
+    return status
 
 
-cdef inline int grow(Layout g, Task* task, int side, int i, int first) noexcept nogil:
+cdef inline int grow(Layout g, Forest* forest, int side, int i, int first) noexcept nogil:
     """Take in free neighbours from slot `first` on. Return a slot that meets the other forest."""
-    cdef Nodes nodes = task.nodes
-    cdef Mark mark = nodes.mark[i]
-    cdef int s, j
+    cdef Link* links = forest.links
+    cdef int s, j, depth = links[i].depth + 1, stamp = links[i].stamp
     for s in range(first, end(g, i)):
-        if not downward(g, side, i, s)[0] > 0:
-            continue
         j = head(g, i, s)
-        if nodes.side[j] == FREE:
-            nodes.side[j] = side
-            activate(task, j)
-        elif nodes.side[j] != side:
-            return s
-        elif nodes.mark[j].stamp > mark.stamp or nodes.mark[j].depth <= mark.depth + 1:
+        if forest.side[j] == side or not downward(g, side, i, s)[0] > 0:
             continue
-        nodes.parent[j], nodes.mark[j] = mate(g, s), Mark(mark.depth + 1, mark.stamp)
-    task.work += end(g, i) - first
+        if forest.side[j] != FREE:
+            return s
+        forest.side[j], links[j] = side, Link(i, mate(g, s), depth, stamp)
+        activate(forest, j)
+    forest.poll.work += 1
     return NO_SLOT
 
 
-cdef inline void augment(Layout g, Task* task, int i, int s) noexcept nogil:
-    """Send what fits from the root of i, which is below, over slot s to the root beyond."""
+cdef inline void augment(Layout g, Forest* forest, int i, int s) noexcept nogil:
+    """Send what fits between the roots at both ends of a slot that joins the two forests."""
     cdef int j = head(g, i, s)
-    cdef double amount = outgoing(g, i, s)[0]
-    amount = min(amount, bottleneck(g, task, BELOW, i), bottleneck(g, task, ABOVE, j))
-    task.time += 1
+    if forest.side[i] == ABOVE:
+        i, j, s = j, i, mate(g, s)
+    cdef double amount = min(
+        outgoing(g, i, s)[0], bottleneck(g, forest, BELOW, i), bottleneck(g, forest, ABOVE, j)
+    )
+    forest.time += 1
     send(outgoing(g, i, s), incoming(g, i, s), amount)
-    send_through_tree(g, task, BELOW, i, amount)
-    send_through_tree(g, task, ABOVE, j, amount)
+    send_through_tree(g, forest, BELOW, i, amount)
+    send_through_tree(g, forest, ABOVE, j, amount)
 
 
-cdef inline double bottleneck(Layout g, Task* task, int side, int i) noexcept nogil:
-    cdef const int* parent = task.nodes.parent
-    cdef double amount = 1.7976931348623157e308
+cdef inline double bottleneck(Layout g, Forest* forest, int side, int i) noexcept nogil:
+    cdef const Link* links = forest.links
+    cdef double amount = DBL_MAX
     cdef int length = 1
-    while parent[i] != ROOT:
-        amount = min(amount, upward(g, side, i, parent[i])[0])
-        i, length = head(g, i, parent[i]), length + 1
-    task.work += 2 * length
-    return min(amount, side * (task.nodes.x[i] - task.level))
+    while links[i].parent != ROOT:
+        amount = min(amount, to_parent(g, side, i, links[i])[0])
+        i, length = links[i].parent, length + 1
+    forest.poll.work += 2 * length
+    return min(amount, side * forest.x[i])
+
+
+cdef inline double* to_parent(Layout g, int side, int i, Link link) noexcept nogil:
+    """Return the capacity that a path needs between a node and its parent."""
+    if side == BELOW:
+        return outgoing(g, link.parent, mate(g, link.slot))
+    return outgoing(g, i, link.slot)
 
 
 cdef inline void send_through_tree(
-    Layout g, Task* task, int side, int i, double amount
+    Layout g, Forest* forest, int side, int i, double amount
 ) noexcept nogil:
-    cdef int s = task.nodes.parent[i]
-    while s != ROOT:
-        if send(upward(g, side, i, s), downward(g, side, i, s), amount):
-            orphan(task, i)
-        i = head(g, i, s)
-        s = task.nodes.parent[i]
-    if drain(task.nodes.x + i, task.level, side, amount):
-        orphan(task, i)
+    cdef Link link = forest.links[i]
+    while link.parent != ROOT:
+        if send(to_parent(g, side, i, link), to_parent(g, -side, i, link), amount):
+            orphan(forest, i)
+        i = link.parent
+        link = forest.links[i]
+    forest.x[i] = side * less(side * forest.x[i], amount, CRUMB * amount) + 0.0
+    if forest.x[i] == 0:
+        orphan(forest, i)
 
 
-cdef inline void adopt_all(Layout g, Task* task) noexcept nogil:
+cdef inline void adopt_all(Layout g, Forest* forest) noexcept nogil:
     cdef int i
-    while task.spare.count:
-        i = pop(&task.spare)
-        if task.nodes.side[i] == BELOW:
-            adopt(g, task, BELOW, i)
+    while not is_empty(&forest.orphans):
+        i = pop(&forest.orphans)
+        if forest.side[i] == BELOW:
+            adopt(g, forest, BELOW, i)
         else:
-            adopt(g, task, ABOVE, i)
+            adopt(g, forest, ABOVE, i)
+    forest.orphans.first = forest.orphans.end = 0
 
 
-cdef inline void adopt(Layout g, Task* task, int side, int i) noexcept nogil:
+cdef inline void adopt(Layout g, Forest* forest, int side, int i) noexcept nogil:
     """Give an orphan the parent that is nearest to a root, or else set it free."""
-    cdef Nodes nodes = task.nodes
     cdef int s, j, depth, best = NO_SLOT, least = INT_MAX
-    task.work += end(g, i) - begin(g, i)
+    forest.poll.work += 2 * (end(g, i) - begin(g, i))
     for s in range(begin(g, i), end(g, i)):
         j = head(g, i, s)
-        if nodes.side[j] == side and upward(g, side, i, s)[0] > 0:
-            depth = find_depth(g, task, j)
+        if forest.side[j] == side and upward(g, side, i, s)[0] > 0:
+            depth = find_depth(forest, j)
             if depth < least:
                 best, least = s, depth
+                if depth == ROOT_DEPTH:
+                    break
     if best != NO_SLOT:
-        nodes.parent[i], nodes.mark[i] = best, Mark(least + 1, task.time)
+        forest.links[i] = Link(head(g, i, best), best, least + 1, forest.time)
         return
-    nodes.side[i] = FREE
+    forest.side[i] = FREE
     for s in range(begin(g, i), end(g, i)):
         j = head(g, i, s)
-        if nodes.side[j] == side:
+        if forest.side[j] == side:
             if upward(g, side, i, s)[0] > 0:
-                activate(task, j)
-            if nodes.parent[j] == mate(g, s) and downward(g, side, i, s)[0] > 0:
-                orphan(task, j)
-        elif nodes.side[j] != FREE and downward(g, side, i, s)[0] > 0:
-            activate(task, j)
+                activate(forest, j)
+            # The arc comes first, since another thread may hold a node behind a closed one.
+            if downward(g, side, i, s)[0] > 0 and forest.links[j].parent == i:
+                orphan(forest, j)
+        elif forest.side[j] != FREE and downward(g, side, i, s)[0] > 0:
+            activate(forest, j)
 
 
-cdef inline int find_depth(Layout g, Task* task, int start) noexcept nogil:
+cdef inline int find_depth(Forest* forest, int start) noexcept nogil:
     """Return the distance to a root and note it along the way, or INT_MAX below an orphan."""
-    cdef Nodes nodes = task.nodes
-    cdef int i = start, depth = 0, time = task.time, step
-    while nodes.mark[i].stamp != time and nodes.parent[i] >= 0:
-        i, depth = head(g, i, nodes.parent[i]), depth + 1
-    task.work += depth
-    if nodes.parent[i] == ORPHAN:
+    cdef Link* links = forest.links
+    cdef int i = start, depth = 0, time = forest.time, step
+    while links[i].stamp != time and links[i].parent >= 0:
+        i, depth = links[i].parent, depth + 1
+    forest.poll.work += depth
+    if links[i].parent == ORPHAN:
         return INT_MAX
-    if nodes.parent[i] == ROOT:
-        nodes.mark[i] = Mark(0, time)
-    step = depth = depth + nodes.mark[i].depth
+    step = depth = depth + links[i].depth
     while start != i:
-        nodes.mark[start] = Mark(step, time)
-        start, step = head(g, start, nodes.parent[start]), step - 1
+        links[start].depth, links[start].stamp = step, time
+        start, step = links[start].parent, step - 1
     return depth
