@@ -56,6 +56,7 @@ class _Run:
         self.problem, self.budget = problem, budget
         self.options, self.n_threads = options, n_threads
         self.interval, self.best, self.n_iter = Interval(problem), Incumbent(problem), 0
+        self.met_tol = False
 
     def minimize(self, warm_start: MinimizeResult | None) -> Outcome:
         flows = None
@@ -65,7 +66,9 @@ class _Run:
         narrowing = Narrowing(self.interval, self.best, self.budget, flows, self.n_threads)
         outcome = self._narrow_and_finish(narrowing)
         if outcome is None:
-            outcome = self.best.outcome(self.n_iter, self.best.is_within(self.budget.tol))
+            outcome = self.best.outcome(
+                self.n_iter, self.met_tol or self.best.is_within(self.budget.tol)
+            )
         outcome.warm = _Warm(narrowing.whole_flows)
         return outcome
 
@@ -114,18 +117,23 @@ class _Run:
         if H is not None and not H.cuts.is_exact:
             return None
         best.raise_bound(value if outcome.lower_bound is None else outcome.lower_bound)
-        return (outcome.smallest, outcome.largest) if outcome.lower_bound is None else None
+        self.met_tol = outcome.converged and not outcome.is_exact
+        return (outcome.smallest, outcome.largest) if outcome.is_exact else None
 
     def _complete(self, general: Ints, smallest: Mask, largest: Mask) -> Outcome | None:
         """Decide the other nodes by cold cuts, whose ties no earlier flow has rounded."""
         below = self._cut_given(general, smallest)
         above = below if (smallest == largest).all() else self._cut_given(general, largest)
         masks = self.interval.lift(below.smallest), self.interval.lift(above.largest)
-        if below.lower_bound is None and above.lower_bound is None:
-            return Outcome(*masks, self.n_iter, True)
-        self.best.offer(masks[0])
+        value, is_exact = self.best.offer(masks[0]), below.is_exact and above.is_exact
+        if below.lower_bound is None:
+            self.best.raise_bound(value)
+        else:
+            self.best.raise_bound(
+                value - (self.interval.graph.F(below.smallest) - below.lower_bound)
+            )
         self.budget.allows(self.n_iter, self.best.describe)
-        return None
+        return Outcome(*masks, self.n_iter, True) if is_exact else None
 
     def _cut_given(self, general: Ints, chosen: Mask) -> Outcome:
         graph = self.interval.graph_given(general, chosen)
