@@ -29,13 +29,12 @@ class Graph:
     """Tasks that read kept results, each other, and `sources`: arrays, scalars or None."""
 
     def __init__(self, *sources: Any) -> None:
-        lazy = {i: source for i, source in enumerate(sources) if is_dask(source)}
-        self._upstream = _optimized(list(lazy.values()))
-        self._chunks = {i: Partition.from_chunks(array.chunks) for i, array in lazy.items()}
+        lazy = list(filter(is_dask, sources))
+        self._sources, self._upstream = sources, _optimized(lazy)
+        self._chunks = {array.name: Partition.from_chunks(array.chunks) for array in lazy}
         self._token = uuid.uuid4().hex
         self._numbers = itertools.count()
         self._tasks: dict[Any, Any] = {}
-        self._sources = sources
 
     def add(self, name: str, function: Callable[..., Any], *inputs: Any) -> Any:
         """Add a task, and return its key. Each input is a key, a `Kept`, or a list of them."""
@@ -56,7 +55,7 @@ class Graph:
         source = self._sources[number]
         if not is_dask(source):
             return (partial(read, box, source),) if hasattr(source, "chunks") else source
-        chunks, places, pieces = self._chunks[number], [], []
+        chunks, places, pieces = self._chunks[source.name], [], []
         for position in chunks.meeting(box) if all(sides_of(box)) else ():
             chunk, key = chunks.box(position), (source.name, *position)
             places.append(within(chunk, box))
@@ -95,7 +94,9 @@ def _optimized(arrays: list[Any]) -> Any:
     graph = kind.merge(*(array.__dask_graph__() for array in arrays))
     if arrays:
         graph = arrays[0].__dask_optimize__(graph, [array.__dask_keys__() for array in arrays])
-    return graph if isinstance(graph, kind) else kind.from_collections("sources", graph)
+    if isinstance(graph, kind):
+        return graph
+    return kind.from_collections(f"sources-{uuid.uuid4().hex}", graph)
 
 
 class Scheduler:

@@ -83,6 +83,15 @@ class Partition:
         ]
         return np.asarray(np.ravel_multi_index(along, self.counts))
 
+    def cropped(self, region: Box) -> Self:
+        """Return the parts of the boxes that lie in a region, counted from its corner."""
+        inside = (
+            (*(edge for edge in edges if part.start < edge < part.stop), part.stop)
+            for edges, part in zip(self.edges, region, strict=True)
+        )
+        pairs = zip(inside, region, strict=True)
+        return type(self)(tuple((0, *(e - part.start for e in edges)) for edges, part in pairs))
+
     def neighbours(self, position: Position) -> dict[int, Position]:
         """Return the adjacent boxes by direction: back along each axis, then forward in reverse."""
         found = {}
@@ -114,9 +123,14 @@ def widen(box: Box, shape: Shape) -> Box:
 
 
 def within(box: Box, frame: Box) -> Box:
-    """Return the part of `box` that lies in `frame`, counted from the frame's corner."""
+    """Return the part of `box` that lies in `frame`, if any, counted from the frame's corner."""
     return tuple(
-        slice(max(part.start, outer.start) - outer.start, min(part.stop, outer.stop) - outer.start)
+        slice(
+            *(
+                min(max(end, outer.start), outer.stop) - outer.start
+                for end in (part.start, part.stop)
+            )
+        )
         for part, outer in zip(box, frame, strict=True)
     )
 

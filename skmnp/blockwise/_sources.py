@@ -24,6 +24,12 @@ def is_dask(values: object) -> bool:
     return hasattr(values, "dask") and hasattr(values, "numblocks")
 
 
+def is_lazy(values: object) -> bool:
+    """Tell the arrays that are worked on block by block: Dask's, Zarr's and our own."""
+    package = type(values).__module__.partition(".")[0]
+    return is_dask(values) or (package in ("zarr", "skmnp") and hasattr(values, "chunks"))
+
+
 def as_source(values: Any, name: str, kinds: str = "biuf") -> Any:
     """Return a Dask array of known shape or a stored array, without reading anything."""
     if is_dask(getattr(values, "data", None)):
