@@ -75,9 +75,9 @@ class Concave(GroupFunction):
     def _as_groups(self) -> Curves:
         return Curves(self._groups, self._chosen, self._whole, self.g)
 
-    def _regrouped(self, groups: Sparse, chosen: Floats, *_: Floats) -> Concave:
+    def _regrouped(self, groups: Sparse, chosen: Floats) -> Concave:
         result = copy(self)
-        result.n, result._groups, result._chosen = groups.shape[1], sp.csc_array(groups), chosen
+        result.n, result._groups, result._chosen = groups.shape[1], groups, chosen
         return result
 
     def _minor(self, inside: Mask, free: Mask) -> Concave:

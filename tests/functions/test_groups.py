@@ -5,15 +5,20 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import CURVES, all_sets
+from reference import all_sets
 
 from skmnp.functions import Concave, Coverage, FacilityLocation
+
+
+def halved(k, m):
+    return np.minimum(k, m / 2)
+
 
 W = np.random.default_rng(0).integers(0, 4, (4, 6))
 FUNCTIONS = [
     Concave("sqrt", W),
     Concave("clique", 0.3 * W),
-    Concave(CURVES["min"], W),
+    Concave(halved, W),
     Coverage(W > 1, [1, 2, 0, 4]),
     FacilityLocation(W),
 ]
@@ -30,7 +35,7 @@ def test_an_embedding_that_merges_elements_stays_in_its_family(F):
 @pytest.mark.parametrize("F", FUNCTIONS, ids=repr)
 def test_blocks_are_contracted_by_those_before_them(F):
     ranks, nodes = np.array([1, 3, 0, 1, 2, 3]), np.array([0, 1, 3, 5])
-    blocks = F.graph_form().groups.within(ranks, nodes)
+    blocks = F._as_groups().within(ranks, nodes)
 
     def rise(A):
         return blocks.values(A).sum() - blocks.values(np.zeros(4, bool)).sum()

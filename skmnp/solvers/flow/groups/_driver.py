@@ -1,6 +1,7 @@
 """Minimizers and norm points of energies with groups, by cuts of a tightening lower bound."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from skmnp.solvers._budget import Budget
 from skmnp.solvers._decomposition import decompose
 from skmnp.solvers._problem import Outcome, Problem, with_signs
 from skmnp.solvers.flow.groups._bound import LowerBound
-from skmnp.solvers.flow.groups._minors import graph_within
+from skmnp.solvers.flow.groups._minors import graph_gains, graph_within
 from skmnp.solvers.flow.groups._rounding import TIE_TOL, unary_sizes
 from skmnp.solvers.flow.groups._settling import settle
 from skmnp.solvers.flow.groups._sorting import Sorting, can_sort
@@ -42,7 +43,7 @@ def solve_groups(problem: Problem, budget: Budget, signs_only: bool, n_threads: 
     if isinstance(bound, Sorting) and bound.has_norm_point():
         return replace(first, x=with_signs(bound.base(), first.side)) if first.converged else first
     del bound
-    return decompose(problem, first, run.divide, run.report)
+    return decompose(problem, first, run.divide, run.report, partial(graph_gains, problem))
 
 
 class Run:
@@ -70,7 +71,7 @@ class Run:
         best, value, lower, base = side < 0, F(side < 0), -np.inf, None
         while True:
             finished, n_rounds = bound.cut(self.poll), self.n_rounds + 1
-            base = None if self.signs_only else _shorter(base, bound.base(), problem.metric)
+            base = None if self.signs_only else problem.shorter(base, bound.base())
             chosen = side < 0
             chosen[nodes] = bound.best
             if (latest := F(chosen)) < value:
@@ -106,12 +107,3 @@ class Run:
 
 def _bound(problem: Problem) -> LowerBound | Sorting:
     return Sorting(problem) if can_sort(problem) else LowerBound(problem)
-
-
-def _shorter(old: Floats | None, new: Floats, metric: Floats | None) -> Floats:
-    """Return the base with the smaller norm."""
-    if old is None:
-        return new
-    change = new - old if metric is None else (new - old) / metric
-    with np.errstate(over="ignore", invalid="ignore"):
-        return new if change @ (new + old) < 0 else old
