@@ -12,7 +12,7 @@ from scipy import sparse
 
 from skmnp._labelling._marks import UNMARKED
 from skmnp._typing import Floats, Ints, Sparse
-from skmnp.functions import Cut, SubmodularFunction, Sum
+from skmnp.functions import SubmodularFunction
 
 
 def read_clusters(labels: ArrayLike, shape: tuple[int, ...], name: str = "clusters") -> Ints:
@@ -68,11 +68,6 @@ def collapse_graph(W: Sparse, clusters: Ints) -> Sparse:
 
 def collapse_function(F: SubmodularFunction, clusters: Ints) -> SubmodularFunction:
     """Return the function of sets of clusters that evaluates F on their union."""
-    # These families are closed under collapsing, which keeps them fast and open to flow.
-    if isinstance(F, Sum):
-        return Sum((c, collapse_function(term, clusters)) for c, term in F.terms)
-    if isinstance(F, Cut):
-        return Cut(collapse_graph(F.tocsr(), clusters))
     return F._embed(clusters, int(clusters.max()) + 1)
 
 

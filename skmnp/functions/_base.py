@@ -96,8 +96,7 @@ class SubmodularFunction(ABC):
         w : array-like of n numbers
             The point to evaluate at.
         """
-        w = as_vector(w, self.n, "w")
-        return float(w @ self.greedy(-w))
+        return self._lovasz(as_vector(w, self.n, "w"))
 
     def restrict(self, A: Any) -> SubmodularFunction:
         """Return ``B -> F(B)`` on the elements of A, renumbered in increasing order.
@@ -224,8 +223,13 @@ class SubmodularFunction(ABC):
     def _starting_at(self, value: float) -> SubmodularFunction:
         return self + (value - self([]))
 
+    def _lovasz(self, w: Floats) -> float:
+        return float(w @ self.greedy(-w))
+
     def _value(self, mask: Mask) -> float:
-        value: Any = self.evaluate(mask)
+        return self._checked_value(self.evaluate(mask), mask)
+
+    def _checked_value(self, value: Any, mask: Mask) -> float:
         if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             value = value.item()
         if not isinstance(value, numbers.Real):

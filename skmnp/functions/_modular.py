@@ -52,3 +52,10 @@ class Modular(SubmodularFunction):
 
     def gain_range(self) -> tuple[Floats, Floats]:
         return self.weights, self.weights
+
+
+def modular_of(weights: Floats) -> Modular:
+    """Return the function of flat weights that are checked already, which it takes over."""
+    F = Modular([])
+    F.n, F.weights, weights.flags.writeable = len(weights), weights, False
+    return F

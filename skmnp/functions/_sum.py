@@ -55,7 +55,17 @@ class Sum(SubmodularFunction):
 
     def evaluate(self, mask: Mask) -> float:
         # Each term gets its own mask, since a user's function may write to it.
-        return sum(c * term._value(mask.copy()) for c, term in self.terms)
+        return sum(c * term._value(mask.copy()) for c, term in self.terms if c != 0)
+
+    def _value(self, mask: Mask) -> float:
+        value = self.evaluate(mask)
+        # A term may be infinite, for a broken implication. The sum's own overflow is an error.
+        if value == math.inf and any(c and t._value(mask.copy()) == value for c, t in self.terms):
+            return value
+        return self._checked_value(value, mask)
+
+    def _lovasz(self, w: Floats) -> float:
+        return float(sum(c * term._lovasz(w) for c, term in self.terms if c != 0))
 
     def __repr__(self) -> str:
         shown = [repr(term) if c == 1 else f"{c:g} * {term!r}" for c, term in self.terms[:5]]
@@ -73,7 +83,8 @@ class Sum(SubmodularFunction):
         return Sum((c, term._embed(elements, n)) for c, term in self.terms)
 
     def gain_range(self) -> tuple[Floats, Floats]:
-        low, high = sum(c * np.array(term.gain_range()) for c, term in self.terms) + np.zeros(1)
+        zeros = np.zeros((2, self.n))
+        low, high = sum(c * np.array(term.gain_range()) for c, term in self.terms if c) + zeros
         return low, high
 
 

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from skmnp._typing import Floats
 from skmnp.solvers import flow, joined, wolfe
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._early_stop import better_of, improve
+from skmnp.solvers._implications import (
+    has_implications,
+    refuse_implications,
+    solve_with_implications,
+)
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers._results import MinimizeResult
 from skmnp.solvers.flow.groups import groups_favour_flow
@@ -32,20 +40,35 @@ def solve(
     budget: Budget,
     options: wolfe.Options,
     warm_start: MinimizeResult | None,
-    n_jobs: int | None = None,
-) -> tuple[Outcome, dict[str, Any]]:
-    """Return the outcome, and the fields that `minimize` and `min_norm_point` share."""
+    n_jobs: int | None,
+    guess: Floats | None = None,
+) -> Outcome:
+    """Solve a user's problem, and warn if the run ends early.
+
+    Such a run's `estimate` of the norm point is no worse than `guess`, or else None.
+    """
     _check_warm_start(warm_start, problem.F.n)
+    settings = budget, options, warm_start, _count_threads(n_jobs)
     with budget:
-        outcome = run(problem, solver, budget, options, warm_start, _count_threads(n_jobs))
+        if has_implications(problem.F):
+            outcome = _run_with_implications(problem, solver, *settings)
+        else:
+            outcome = run(problem, solver, *settings)
+    if not (options.signs_only or outcome.is_exact):
+        outcome = improve(problem, outcome, budget, guess)
+    if not outcome.converged and options.signs_only:
+        gap = result_fields(problem, outcome)["gap"]
+        budget.warn(f"the best set found is within {gap:.3g} of the minimum", 4)
+    elif not outcome.converged:
+        budget.warn(f"the point found is within {outcome.distance:.3g} of the optimum", 4)
+    return outcome
+
+
+def result_fields(problem: Problem, outcome: Outcome) -> dict[str, Any]:
+    """Return the fields that the results of `minimize` and `min_norm_point` share."""
     value = problem.F(outcome.smallest)
     bound = value if outcome.lower_bound is None else min(outcome.lower_bound, value)
-    if not outcome.converged:
-        what = f"the best set found is within {value - bound:.3g} of the minimum"
-        if not options.signs_only:
-            what = f"the point found is within a distance of {outcome.distance:.3g} of the optimum"
-        budget.warn(what, 4)
-    return outcome, {
+    return {
         "minimizer": outcome.smallest,
         "maximal_minimizer": outcome.largest,
         "value": value,
@@ -58,6 +81,27 @@ def solve(
         "certificate": outcome.certificate,
         "_warm": outcome.warm,
     }
+
+
+def _run_with_implications(
+    problem: Problem,
+    solver: str,
+    budget: Budget,
+    options: wolfe.Options,
+    warm_start: MinimizeResult | None,
+    n_threads: int,
+) -> Outcome:
+    def run_by(name: str, finite: Problem) -> Outcome:
+        return run(finite, name, budget, options, warm_start, n_threads)
+
+    if options.certificate:
+        refuse_implications(problem.F, "certificate=True")
+    may_use_flow = "flow" in _engines(problem, solver, options)
+    outcome = solve_with_implications(
+        problem, may_use_flow, partial(run_by, solver), partial(run_by, "flow")
+    )
+    # An engine's bound is on the distance from a relaxation's optimum.
+    return replace(outcome, distance=math.inf)
 
 
 def run(
@@ -78,7 +122,7 @@ def run(
         if outcome.converged or budget.stopped_by:
             break
     assert outcome is not None
-    return outcome if options.signs_only or outcome.is_exact else improve(problem, outcome, budget)
+    return outcome
 
 
 def _run_engine(
@@ -92,13 +136,15 @@ def _run_engine(
 ) -> Outcome:
     if engine == JOINED:
         return joined.solve(problem, budget, warm_start, options, n_threads)
+    if engine == "flow":
+        return flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
     if problem.metric is not None:
         signs = replace(options, signs_only=True)
         return joined.decompose_by_minors(
-            problem, budget, lambda part, share: run(part, engine, share, signs, None, n_threads)
+            problem,
+            budget,
+            lambda part, share: wolfe.solve(part, share, None, signs, share.max_iter),
         )
-    if engine == "flow":
-        return flow.solve(problem, budget, warm_start, options.signs_only, n_threads)
     return wolfe.solve(problem, budget, warm_start, options, n_passes)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from skmnp._typing import Floats, Ints
 from skmnp.solvers._budget import Budget
+from skmnp.solvers._implications import has_implications
 from skmnp.solvers._problem import Outcome, Problem
 
 # The rounding in a difference of squared norms, relative to the products that it is made of.
@@ -22,20 +23,21 @@ NORM_ROUNDING = 2.0**-46
 _GRACE_SHARE, _GRACE_SECONDS = 0.25, 0.1
 
 
-def improve(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
+def improve(problem: Problem, outcome: Outcome, budget: Budget, guess: Floats | None) -> Outcome:
     """Return an outcome with the shortest base and the longest fit that a few passes find."""
-    if problem.others and problem.guess is None and outcome.distance < math.inf:
+    if problem.others and guess is None and outcome.distance < math.inf:
         return outcome
     x, fit, size = outcome.x, None, np.zeros(problem.F.n)
     seconds = budget.seconds_left + max(_GRACE_SHARE * budget.max_time, _GRACE_SECONDS)
     with Budget(0.0, None, seconds, None, False).in_time(), np.errstate(all="ignore"):
-        for order in _orders(problem, outcome):
-            vertex, levels = _fit_levels(problem, order)
+        for ranks in _rankings(problem, outcome, guess):
+            base = problem.base(ranks)
+            if not np.isfinite(base).all():
+                continue
+            levels = _fit_levels(base, ranks, problem.metric)
             if fit is None or problem.shorter(fit, levels) is fit:
-                fit, size = levels, np.abs(vertex) + np.abs(problem.unary)
-            x = _nearest_between(problem, x, vertex)
-        if not problem.others:
-            x = _nearest_between(problem, x, problem.base(np.zeros(problem.F.n, dtype=np.intp)))
+                fit, size = levels, np.abs(base) + np.abs(problem.unary)
+            x = _nearest_between(problem, x, base)
     if x is None or fit is None:
         return replace(outcome, x=problem.unary.copy() if x is None else x, estimate=None)
     distance = min(outcome.distance, _distance(problem, x, fit, size))
@@ -63,29 +65,35 @@ def better_of(problem: Problem, earlier: Outcome, later: Outcome) -> Outcome:
     return best
 
 
-def _orders(problem: Problem, outcome: Outcome) -> Iterator[Ints]:
+def _rankings(problem: Problem, outcome: Outcome, guess: Floats | None) -> Iterator[Ints]:
     """Yield orders that may be near that of x*. The guess is first, in case time runs out."""
     metric = 1.0 if problem.metric is None else problem.metric
-    for point in (problem.guess, outcome.x):
-        if point is not None:
-            yield np.argsort(point / metric, kind="stable")
-    if outcome.estimate is not None:
-        yield np.lexsort((problem.unary / metric, ~outcome.smallest, outcome.estimate / metric))
-    elif outcome.x is None:
-        yield np.lexsort((problem.unary / metric, ~outcome.smallest))
+    if guess is not None:
+        yield _ranks_of(guess / metric)
+    if outcome.x is not None:
+        yield _ranks_of(outcome.x / metric)
+    if outcome.x is None or outcome.estimate is not None:
+        levels = [] if outcome.estimate is None else [outcome.estimate / metric]
+        yield np.argsort(np.lexsort([problem.unary / metric, ~outcome.smallest, *levels]))
+    if has_implications(problem.F) and outcome.estimate is not None:
+        yield _ranks_of(outcome.estimate / metric)
+    # One level for all takes no flow, and breaks no implication.
+    if problem.cuts:
+        yield np.zeros(problem.F.n, dtype=np.intp)
 
 
-def _fit_levels(problem: Problem, order: Ints) -> tuple[Floats, Floats]:
-    """Return the greedy vertex along an order, and the levels that fit it best."""
+def _ranks_of(levels: Floats) -> Ints:
+    return np.unique(levels, return_inverse=True)[1]
+
+
+def _fit_levels(base: Floats, ranks: Ints, metric: Floats | None) -> Floats:
+    """Return the point nearest to a base whose levels do not fall as the ranks rise."""
     # SciPy's optimizers are slow to import, which a run that converges need not pay.
     from scipy.optimize import isotonic_regression
 
-    metric = np.ones(len(order)) if problem.metric is None else problem.metric
-    ranks, levels = np.empty_like(order), np.empty(len(order))
-    ranks[order] = np.arange(len(order))
-    vertex = problem.base(ranks)
-    levels[order] = isotonic_regression((vertex / metric)[order], weights=metric[order]).x
-    return vertex, metric * levels
+    weights = np.bincount(ranks, metric)
+    levels = isotonic_regression(np.bincount(ranks, base) / weights, weights=weights).x[ranks]
+    return np.asarray(levels if metric is None else metric * levels)
 
 
 def _nearest_between(problem: Problem, x: Floats | None, other: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import Any
 
 from skmnp.functions import SubmodularFunction
 from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, Callback
-from skmnp.solvers._dispatch import solve
+from skmnp.solvers._dispatch import result_fields, solve
 from skmnp.solvers._problem import Problem
 from skmnp.solvers._results import MinimizeResult
 from skmnp.solvers.wolfe import Options
@@ -94,5 +94,5 @@ def minimize(
     problem = Problem(F, include, exclude)
     budget = Budget(tol, max_iter, max_time, callback, verbose)
     options = Options(True, update, split, certificate, max_memory)
-    _, fields = solve(problem, solver, budget, options, warm_start, n_jobs)
-    return MinimizeResult(**fields)
+    outcome = solve(problem, solver, budget, options, warm_start, n_jobs)
+    return MinimizeResult(**result_fields(problem, outcome))

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from skmnp._typing import Floats
 from skmnp._validation import as_floats, as_vector, describe
-from skmnp.functions import Modular, SubmodularFunction
+from skmnp.functions import SubmodularFunction
 from skmnp.functions._base import check_function
+from skmnp.functions._modular import modular_of
 from skmnp.solvers._budget import DEFAULT_MAX_MEMORY, Budget, Callback
-from skmnp.solvers._dispatch import solve
+from skmnp.solvers._dispatch import result_fields, solve
 from skmnp.solvers._problem import Problem
 from skmnp.solvers._results import MinimizeResult, NormPointResult
 from skmnp.solvers.wolfe import Options
@@ -72,10 +73,10 @@ def min_norm_point(
     problem = Problem(F)
     budget = Budget(tol, max_iter, max_time, callback, verbose)
     options = Options(False, update, split, certificate, max_memory)
-    outcome, fields = solve(problem, solver, budget, options, warm_start, n_jobs)
+    outcome = solve(problem, solver, budget, options, warm_start, n_jobs)
     assert outcome.x is not None
-    distance = 0.0 if fields["exact"] else outcome.distance
-    return NormPointResult(x=outcome.x, distance=distance, **fields)
+    distance = 0.0 if outcome.is_exact else outcome.distance
+    return NormPointResult(x=outcome.x, distance=distance, **result_fields(problem, outcome))
 
 
 def prox(
@@ -126,17 +127,24 @@ def prox(
     check_function(F)
     point = as_vector(z, F.n, "z")
     metric = None if weights is None else _read_weights(weights, np.shape(z))
-    pull = Modular(point if metric is None else metric * point)
-    problem = Problem(F - pull, metric=metric, guess=-pull.weights)
+    pull = -point if metric is None else _weigh(-point, metric)
+    problem = Problem(F + modular_of(pull), metric=metric)
     for _, cut in problem.cuts:
         shape = getattr(cut, "shape", ())
         if len(shape) == np.ndim(z) and shape != np.shape(z):
             raise ValueError(f"z has shape {np.shape(z)}, and F is a cut on a grid of {shape}.")
     budget = Budget(tol, max_iter, max_time, callback, verbose)
-    outcome, fields = solve(problem, solver, budget, Options(False), None, n_jobs)
-    x = outcome.x if fields["exact"] else outcome.estimate
-    w = point.copy() if x is None else 0.0 - (x if metric is None else x / metric)
-    return w.reshape(np.shape(z))
+    outcome = solve(problem, solver, budget, Options(False), None, n_jobs, guess=pull)
+    x = outcome.x if outcome.is_exact else outcome.estimate
+    if x is None:
+        return point.reshape(np.shape(z)).copy()
+    w = np.subtract(0.0, x, out=x if x.flags.writeable else None)
+    return (w if metric is None else w / metric).reshape(np.shape(z))
+
+
+def _weigh(point: Floats, metric: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return as_floats(metric * point, "weights * z", hint=" Scale the weights and F down.")
 
 
 def _read_weights(weights: ArrayLike, shape: tuple[int, ...]) -> Floats:

@@ -25,7 +25,6 @@ class Problem:
 
     With positive weights d as `metric`, the norm point is the base with the least
     ``sum(x**2 / d)``. Its levels are those of ``x / d``, and its signs do not depend on d.
-    `guess` is a point that a stopped run's `estimate` must be no worse than.
     """
 
     def __init__(
@@ -34,10 +33,9 @@ class Problem:
         include: Any = None,
         exclude: Any = None,
         metric: Floats | None = None,
-        guess: Floats | None = None,
     ) -> None:
         check_function(F)
-        self.F, self.metric, self.guess = F, metric, guess
+        self.F, self.metric = F, metric
         self.is_held = include is not None or exclude is not None
         self.include = np.zeros(F.n, bool) if include is None else as_mask(include, F.n, "include")
         self.exclude = np.zeros(F.n, bool) if exclude is None else as_mask(exclude, F.n, "exclude")

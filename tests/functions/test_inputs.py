@@ -96,7 +96,7 @@ def broken(**attributes):
         (lambda: Modular(["a"]), TypeError, "real numbers"),
         (lambda: Modular([1j]), TypeError, "real numbers"),
         (lambda: Cut([[0, -1], [1, 0]]), ValueError, r"1 negative value \(first at \[0, 1\]"),
-        (lambda: Cut(sp.csr_array([[0, np.inf], [1, 0]])), ValueError, "infinite.*include"),
+        (lambda: Cut(sp.csr_array([[0, np.nan], [1, 0]])), ValueError, "NaN"),
         (lambda: Cut(np.ones((2, 3))), ValueError, "square"),
         (lambda: Cut([1, 2]), ValueError, "2-D"),
         (lambda: Cut(broken(indices=[0, 1, 3, 2, 0, 1, 2, 9])), ValueError, "malformed"),

@@ -10,6 +10,7 @@ from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Modular, SubmodularFunction, Sum
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._decomposition import Decomposition
+from skmnp.solvers._implications import SAME_LEVEL_TOL
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers.flow.groups import graph_gains, graph_within
 from skmnp.solvers.joined._subrun import Subrun
@@ -53,9 +54,18 @@ def _finish_graph(
     blocks.metric = None if problem.metric is None else problem.metric[nodes]
     outcome = norm_point(blocks, budget)
     if outcome.x is not None and (outcome.converged or not budget.stopped_by):
-        levels = outcome.x if blocks.metric is None else outcome.x / blocks.metric
-        chain.refine(nodes, np.unique(levels, return_inverse=True)[1], outcome)
+        chain.refine(nodes, _level_ranks(outcome.x, blocks.metric), outcome)
     return outcome
+
+
+def _level_ranks(x: Floats, metric: Floats | None) -> Ints:
+    """Number a norm point's levels. Dividing by the metric must not tear one apart."""
+    if metric is None:
+        return np.unique(x, return_inverse=True)[1]
+    is_zero = np.abs(x) <= np.finfo(float).tiny
+    levels, level = np.unique(np.where(is_zero, x, x / metric), return_inverse=True)
+    is_new = np.diff(levels, prepend=levels[0]) > SAME_LEVEL_TOL * np.abs(levels)
+    return np.cumsum(is_new)[level]
 
 
 def _block_sums(problem: Problem, ranks: Ints) -> Floats:

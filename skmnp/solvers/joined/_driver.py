@@ -43,8 +43,7 @@ def solve(
 
     if options.signs_only:
         return minimize(problem, budget, warm_start)
-    finish = graph_norm_point if problem.metric is None else None
-    return decompose_by_minors(problem, budget, minimize, finish)
+    return decompose_by_minors(problem, budget, minimize, graph_norm_point)
 
 
 class _Run:
@@ -114,7 +113,7 @@ class _Run:
         outcome = wolfe.solve(reduced, share, start, self.options, share.max_iter)
         self.n_iter += outcome.n_iter
         value = offer(outcome.smallest)
-        if H is not None and not H.cuts.is_exact:
+        if H is not None and not H.is_exact:
             return None
         best.raise_bound(value if outcome.lower_bound is None else outcome.lower_bound)
         self.met_tol = outcome.converged and not outcome.is_exact

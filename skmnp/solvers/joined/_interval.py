@@ -13,7 +13,7 @@ from skmnp.solvers._problem import Problem
 from skmnp.solvers.flow.groups import graph_within
 
 # With more than this share of its nodes open, a graph keeps its layout and holds the others.
-_OPEN_SHARE = 0.25
+OPEN_SHARE = 0.25
 
 
 class Term(NamedTuple):
@@ -65,7 +65,7 @@ class Interval:
 
     def is_worth_compressing(self) -> bool:
         """Tell whether so few nodes are open that a graph of their own is cheaper."""
-        return np.count_nonzero(self.is_open) < _OPEN_SHARE * len(self.elements)
+        return np.count_nonzero(self.is_open) < OPEN_SHARE * len(self.elements)
 
     def is_grid(self) -> bool:
         """Tell whether the graph is a grid, which `compress` would turn into a list of arcs."""

@@ -4,6 +4,8 @@ Both classes have one method, ``ranks(order, sizes)``. Set k is a minimizer give
 ``order[:sizes[k]]``, and a node's rank is the first k whose set holds it, or ``len(sizes)``.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -105,7 +107,10 @@ class HalvedCuts:
         return ranks
 
 
-def nested_cuts(graph: Problem, general: Ints) -> WarmCuts | HalvedCuts:
+NestedCuts: TypeAlias = WarmCuts | HalvedCuts
+
+
+def nested_cuts(graph: Problem, general: Ints) -> NestedCuts:
     """Return the cheaper way for a graph in which the general nodes are held."""
     is_halved = graph.concaves or len(general) > _MOST_WARM_CUTS
     return (HalvedCuts if is_halved else WarmCuts)(graph, general)
