@@ -29,9 +29,8 @@ class Graph:
     """Tasks that read kept results, each other, and `sources`: arrays, scalars or None."""
 
     def __init__(self, *sources: Any) -> None:
-        lazy = list(filter(is_dask, sources))
-        self._sources, self._upstream = sources, _optimized(lazy)
-        self._chunks = {array.name: Partition.from_chunks(array.chunks) for array in lazy}
+        self._sources, self._arrays = sources, list(filter(is_dask, sources))
+        self._chunks = {array.name: Partition.from_chunks(array.chunks) for array in self._arrays}
         self._token = uuid.uuid4().hex
         self._numbers = itertools.count()
         self._tasks: dict[Any, Any] = {}
@@ -70,14 +69,22 @@ class Graph:
         name = f"{name}-{self._token}"
         for position in blocks:
             self._tasks[(name, *position)] = self.inline(*task(position))
-        return require_dask("dask.array").Array(self.layers(name), name, blocks.chunks, dtype)
+        # The sources' graphs stay as they are, since optimizing would let go of their futures.
+        layers = _layered().from_collections(name, self._tasks, dependencies=self._arrays)
+        return require_dask("dask.array").Array(layers, name, blocks.chunks, dtype)
 
-    def layers(self, name: str | None = None) -> Any:
-        """Return the graph in Dask's form."""
-        name, below = name or self._token, self._upstream
-        return type(below)(
-            {**below.layers, name: self._tasks}, {**below.dependencies, name: set(below.layers)}
-        )
+    def for_keys(self, keys: list[Any]) -> Any:
+        """Return the graph in Dask's form, optimized, and with only what the keys need."""
+        below = _layered().merge(*(array.__dask_graph__() for array in self._arrays))
+        if self._arrays:
+            # Optimized apart, each array would repeat the work that they share.
+            wanted = [array.__dask_keys__() for array in self._arrays]
+            below = self._arrays[0].__dask_optimize__(below, wanted)
+        if not isinstance(below, _layered()):
+            below = _layered().from_collections("sources", below)
+        layers = {**below.layers, self._token: self._tasks}
+        needs = {**below.dependencies, self._token: set(below.layers)}
+        return _layered()(layers, needs).cull(set(keys))
 
     def _refer(self, item: Any) -> Any:
         if isinstance(item, list):
@@ -88,15 +95,8 @@ class Graph:
         return item
 
 
-def _optimized(arrays: list[Any]) -> Any:
-    """Return one graph of the arrays. Optimized apart, each would repeat the work they share."""
-    kind = require_dask("dask.highlevelgraph").HighLevelGraph
-    graph = kind.merge(*(array.__dask_graph__() for array in arrays))
-    if arrays:
-        graph = arrays[0].__dask_optimize__(graph, [array.__dask_keys__() for array in arrays])
-    if isinstance(graph, kind):
-        return graph
-    return kind.from_collections(f"sources-{uuid.uuid4().hex}", graph)
+def _layered() -> Any:
+    return require_dask("dask.highlevelgraph").HighLevelGraph
 
 
 class Scheduler:
@@ -142,7 +142,7 @@ class Scheduler:
         Nothing is scattered, so a cluster can compute again whatever it loses with a worker.
         """
         keys = [*fetch, *keep]
-        layers = graph.layers().cull(set(keys))
+        layers = graph.for_keys(keys)
         with tqdm(desc=title, total=len(fetch), unit="block", disable=not self._verbose) as bar:
             if self._client is None:
                 results = self._run_here(layers, keys, set(fetch), bar)
