@@ -20,6 +20,7 @@ from skmnp._exceptions import NotSubmodularError
 from skmnp.solvers import (
     Certificate,
     HullResult,
+    LabelsResult,
     MinimizeResult,
     NormPointResult,
     Progress,
@@ -27,6 +28,7 @@ from skmnp.solvers import (
     check_submodular,
     min_norm_point,
     minimize,
+    minimize_labels,
     minimize_symmetric,
     nearest_point_in_hull,
     prox,
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Certificate",
     "HullResult",
+    "LabelsResult",
     "MNPSegmenter",
     "MinimizeResult",
     "NormPointResult",
@@ -53,6 +56,7 @@ __all__ = [
     "functions",
     "min_norm_point",
     "minimize",
+    "minimize_labels",
     "minimize_symmetric",
     "nearest_point_in_hull",
     "prox",

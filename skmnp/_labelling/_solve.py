@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from skmnp._labelling._clusters import collapse_function
-from skmnp._labelling._expansion import expand
-from skmnp._labelling._marks import UNMARKED, hold, hold_costs
-from skmnp._typing import Floats, Ints, Sparse
-from skmnp.functions import Cut, Modular, SubmodularFunction
-from skmnp.solvers import minimize
+from skmnp._labelling._holding import hold, hold_costs
+from skmnp._labelling._marks import UNMARKED
+from skmnp._typing import Floats, Ints
+from skmnp.functions import Cut, Modular, SubmodularFunction, Sum
+from skmnp.functions._arcs import arcs_of_entries
+from skmnp.functions._cut import cut_of
+from skmnp.solvers import minimize, minimize_labels
+from skmnp.solvers._problem import Problem
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,7 @@ def _solve_potts(
         energy = Modular(costs[:, k] - rival) + pairwise
         parts.append(solve_energy(energy, solver=solver, warm_start=start))
         labels[parts[-1].result.minimizer] = k
-    n_moves = _expand_unsettled(labels, costs, pairwise, solver)
+    n_moves = _label_unsettled(labels, costs, pairwise)
     return Labelling(
         labels,
         [part.energy for part in parts],
@@ -124,25 +127,20 @@ def _solve_potts(
     )
 
 
-def _expand_unsettled(
-    labels: Ints, costs: Floats, pairwise: SubmodularFunction, solver: str
-) -> int:
-    """Fill in the open entries of `labels`, and return the number of iterations."""
-    free = np.flatnonzero(labels == UNMARKED)
-    if len(free) == 0:
+def _label_unsettled(labels: Ints, costs: Floats, pairwise: SubmodularFunction) -> int:
+    """Fill in the open entries of `labels`, and return the number of sweeps."""
+    is_free = labels == UNMARKED
+    if not is_free.any():
         return 0
-    rows = _rows_of(pairwise, free)
-    # An edge to a settled element is paid by every class but that element's.
-    edges = rows.tocoo()
-    settled = labels[edges.col] != UNMARKED
-    reduced = costs[free]
-    np.subtract.at(reduced, (edges.row[settled], labels[edges.col[settled]]), edges.data[settled])
-    moves = expand(reduced, Cut(rows[:, free]), reduced.argmin(axis=1), solver=solver)
-    labels[free] = moves.labels
-    return int(moves.n_iter)
-
-
-def _rows_of(pairwise: Any, rows: Ints) -> Sparse:
-    """Return rows of the weight matrix of a cut, or of a sum of cuts."""
-    terms = [(1.0, pairwise)] if isinstance(pairwise, Cut) else pairwise.terms
-    return sum(coefficient * cut.tocsr()[rows] for coefficient, cut in terms)
+    reduced, place = costs[is_free], np.cumsum(is_free) - 1
+    cuts = []
+    for c, edges in Problem(pairwise).cuts:
+        tails, heads, weights = edges.entries_from(is_free)
+        inner, tails = is_free[heads], place[tails]
+        # An edge to a settled element is paid by every class but that element's.
+        np.subtract.at(reduced, (tails[~inner], labels[heads[~inner]]), c * weights[~inner])
+        arcs = arcs_of_entries(len(reduced), tails[inner], place[heads[inner]], weights[inner])
+        cuts.append((c, cut_of(arcs)))
+    result = minimize_labels(reduced, Sum(cuts) if cuts else Cut.from_grid((len(reduced),), 0.0))
+    labels[is_free] = result.labels
+    return result.n_iter

@@ -14,10 +14,12 @@ from skmnp.solvers._results import (
     SymmetricResult,
 )
 from skmnp.solvers._symmetric import minimize_symmetric
+from skmnp.solvers.labels import LabelsResult, minimize_labels
 
 __all__ = [
     "Certificate",
     "HullResult",
+    "LabelsResult",
     "MinimizeResult",
     "NormPointResult",
     "Progress",
@@ -25,6 +27,7 @@ __all__ = [
     "check_submodular",
     "min_norm_point",
     "minimize",
+    "minimize_labels",
     "minimize_symmetric",
     "nearest_point_in_hull",
     "prox",

@@ -1,6 +1,7 @@
 """A flow network that keeps its flow and its search trees between cuts."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs, frexp, ldexp
 
 import numpy as np
@@ -200,7 +201,7 @@ cdef bint can_mix(Layout g, const double* x, int n) noexcept nogil:
         if 0 < limit < INFINITY:
             frexp(limit, &exponent)
             exponents, count = exponents + exponent, count + 1
-    limit = ldexp(MIXING_RATIO, <int>(exponents / count)) if count else INFINITY
+    limit = ldexp(MIXING_RATIO, <int>(exponents / count)) if count else DBL_MAX
     for i in range(n):
         if fabs(x[i]) > limit:
             for s in range(count_arcs(g, n)):

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from reference import all_sets
 
-from skmnp._labelling._expansion import _move, expand
+from skmnp import minimize_labels
 from skmnp.functions import Cut
 
 SHAPE = (2, 4)
@@ -63,27 +63,19 @@ def every_labelling(n_classes):
     return np.array(list(itertools.product(range(n_classes), repeat=N)))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_move_is_the_change_of_energy(family):
-    costs, pairwise, edges, labels = problem(family, 1, 4)
-    for k in range(4):
-        move, _ = _move(costs, pairwise, labels, k)
-        after = potts(costs, edges, np.where(all_sets(N), k, labels))
-        change = after - potts(costs, edges, labels)
-        assert_allclose([move(A) for A in all_sets(N)], change, atol=1e-12)
+def expand(costs, pairwise, start):
+    return minimize_labels(costs, pairwise, init=start, method="expansion")
 
 
-@pytest.mark.parametrize("solver", ["wolfe", "flow"])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_no_move_improves_the_result(family, solver):
+def test_no_move_improves_the_result(family):
     for seed, n_classes in itertools.product(range(8), [1, 3, 5]):
         costs, pairwise, edges, start = problem(family, seed, n_classes)
-        found = expand(costs, pairwise, start, solver=solver)
+        found = expand(costs, pairwise, start)
         moves = np.where(all_sets(N), np.arange(n_classes)[:, None, None], found.labels)
         value = potts(costs, edges, found.labels)
         assert value <= potts(costs, edges, moves).min() + 1e-10
         assert value <= potts(costs, edges, start)
-        assert found.solver == solver
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -102,20 +94,18 @@ def test_the_result_is_within_the_potts_bound(family):
     assert value <= potts(costs, 2 * edges, every_labelling(3)).min() + 1e-10
 
 
-@pytest.mark.parametrize("solver", ["wolfe", "flow"])
 @pytest.mark.parametrize("scale", [2.0**-200, 2.0**200])
-def test_units_do_not_matter(scale, solver):
+def test_units_do_not_matter(scale):
     costs, pairwise, _, start = problem(mixture, 1, 4)
-    plain = expand(costs, pairwise, start, solver=solver).labels
+    plain = expand(costs, pairwise, start).labels
     assert (plain != start).any()
-    assert_array_equal(expand(scale * costs, scale * pairwise, start, solver=solver).labels, plain)
+    assert_array_equal(expand(scale * costs, scale * pairwise, start).labels, plain)
 
 
-@pytest.mark.parametrize("solver", ["wolfe", "flow"])
-def test_a_tie_moves_nothing(solver):
+def test_a_tie_moves_nothing():
     _, pairwise, _, _ = problem(mixture, 1, 3)
     start = np.full(N, 2)
-    assert_array_equal(expand(np.full((N, 3), 0.1), pairwise, start, solver=solver).labels, start)
+    assert_array_equal(expand(np.full((N, 3), 0.1), pairwise, start).labels, start)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

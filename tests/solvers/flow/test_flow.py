@@ -145,7 +145,7 @@ def test_zero_weights_leave_the_unaries():
 def test_a_network_that_cannot_fit_is_refused_with_its_size():
     offsets = {(0, step): 1.0 for step in range(1, 200)}
     cut = Cut.from_offsets((20_000, 20_000), offsets)
-    with pytest.raises(MemoryError, match=r"400,000,000 nodes .* would need 1,346\.3 GiB"):
+    with pytest.raises(MemoryError, match=r"400,000,000 nodes .* would need 1,347\.8 GiB"):
         minimize(cut, solver="flow")
 
 
