@@ -18,7 +18,7 @@ from skmnp.functions._cut import cut_of
 from skmnp.functions._sum import terms_of
 from skmnp.solvers._problem import Outcome, Problem
 
-# The first price, relative to an ordinary unary; and the factors by which it rises in each round,
+# The first price, relative to the unaries at an arc; and the factors by which it rises in each round,
 # where an implication was broken and elsewhere.
 FIRST_PRICE, BROKEN_RISE, OTHER_RISE = 4.0, 16.0, 2.0
 # The rounding of x / metric within one level, relative to that level.
@@ -63,7 +63,7 @@ class Implications:
         """Solve relaxations until one breaks no implication, or does not finish."""
         problem, finite = self.problem, _finite_part(self.problem.F)
         include, exclude = (problem.include, problem.exclude) if problem.is_held else (None, None)
-        prices, n_iter = np.full(len(self.tails), FIRST_PRICE * self._scale(finite)), 0
+        prices, n_iter = FIRST_PRICE * self._scales(finite), 0
         while True:
             fines = cut_of(arcs_of_entries(self.n, self.tails, self.heads, prices))
             outcome = solve(Problem(finite + fines, include, exclude, problem.metric))
@@ -74,10 +74,13 @@ class Implications:
                 return self._mend(outcome, finite + fines)
             prices *= np.where(broken, BROKEN_RISE, OTHER_RISE)
 
-    def _scale(self, finite: SubmodularFunction) -> float:
-        if typical := self.problem.typical_unary():
-            return typical
-        return float(np.abs(finite.greedy(np.arange(self.n))).max()) or 1.0
+    def _scales(self, finite: SubmodularFunction) -> Floats:
+        """Return for each arc the middle one of its two unaries' sizes and an ordinary size."""
+        sizes, ordinary = np.abs(self.problem.unary), self.problem.typical_unary()
+        ordinary = ordinary or np.abs(finite.greedy(np.arange(self.n))).max() or 1.0
+        ends = sizes[self.tails], sizes[self.heads]
+        scales = np.clip(ordinary, np.minimum(*ends), np.maximum(*ends))
+        return np.where(scales > 0, scales, ordinary)
 
     def _broken(self, outcome: Outcome) -> Mask:
         side = outcome.side
