@@ -9,10 +9,12 @@ import scipy.sparse as sp
 
 from skmnp._typing import Ints, Mask, Sparse
 from skmnp.functions import SubmodularFunction
+from skmnp.functions._deadline import check_deadline
 from skmnp.solvers._budget import Budget, Callback
 from skmnp.solvers._problem import Problem
 from skmnp.solvers._results import SymmetricResult
 
+# The random sets on which symmetry is tested before the run.
 _N_PROBES = 16
 
 
@@ -57,9 +59,10 @@ def minimize_symmetric(
         raise ValueError(f"F has {F.n} elements; a non-empty proper subset needs at least 2.")
     budget = Budget(tol, F.n if max_iter is None else max_iter, max_time, callback, verbose)
     probes = [np.zeros(F.n, dtype=bool), *(np.random.default_rng(0).random((_N_PROBES, F.n)) < 0.5)]
-    _check_symmetric(F, probes, budget.tol)
-    best, value, n_iter = probes[0], np.inf, 0
-    with budget:
+    best = np.arange(F.n) == 0
+    value, n_iter = F(best), 0
+    with budget, budget.in_time():
+        _check_symmetric(F, probes, budget.tol)
         for n_iter, candidate in enumerate(_candidates(problem), start=1):
             if (candidate_value := F(candidate)) < value:
                 best, value = candidate, candidate_value
@@ -67,12 +70,19 @@ def minimize_symmetric(
                 break
     _check_symmetric(F, [*probes[:2], best], budget.tol)
     if n_iter < F.n - 1:
+        if budget.stopped_by is None:
+            budget.allows(n_iter, partial(dict, value=value))
         budget.warn("the best set found may not be optimal")
     return SymmetricResult(minimizer=best, value=value, converged=n_iter == F.n - 1, n_iter=n_iter)
 
 
+def _value(F: SubmodularFunction, mask: Mask) -> float:
+    check_deadline()
+    return F(mask)
+
+
 def _check_symmetric(F: SubmodularFunction, sets: list[Mask], tol: float) -> None:
-    values = np.array([(F(A), F(~A)) for A in sets])
+    values = np.array([(_value(F, A), _value(F, ~A)) for A in sets])
     worst = int(np.ptp(values, axis=1).argmax())
     scale = max(np.abs(values).max(), abs(F([0])))
     if np.ptp(values[worst]) > tol * scale:
@@ -100,10 +110,10 @@ def _candidates(problem: Problem) -> Iterator[Mask]:
 def _pendant_pair(F: SubmodularFunction, groups: Ints) -> tuple[int, int]:
     """Keep adding the group g with the least ``F(A | g) - F(g)``, and return the last two."""
     last, *rest = np.unique(groups).tolist()
-    alone = {g: F(groups == g) for g in rest}
+    alone = {g: _value(F, groups == g) for g in rest}
     chosen = groups == last
     while len(rest) > 1:
-        keys = [F(chosen | (groups == g)) - alone[g] for g in rest]
+        keys = [_value(F, chosen | (groups == g)) - alone[g] for g in rest]
         last = rest.pop(int(np.argmin(keys)))
         chosen |= groups == last
     return last, rest[0]

@@ -89,8 +89,62 @@ def test_limits_and_callback():
         (np.empty((0, 2)), None, "non-empty"),
         ([[1, np.nan]], None, "NaN"),
         ([[1, 2]], [1, 2, 3], "target has 3 entries"),
+        ([[1, 2]], np.ones((2, 3)), "one target in each row"),
+        ([[1, 2]], [[1, 2], [np.inf, 0]], "target has 1 NaN or infinite"),
+        ([[1, np.nan]], np.ones((3, 2)), "points has 1 NaN"),
     ],
 )
 def test_bad_input(points, target, message):
     with pytest.raises(ValueError, match=message):
         nearest_point_in_hull(points, target)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_many_targets_match_nnls(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 500), rng.integers(1, 12)
+    points = rng.normal(size=shape) if seed % 2 else rng.integers(-1, 2, shape).astype(float)
+    targets = rng.choice([0, 0.3, 1, 3], (20, 1)) * rng.normal(size=(20, shape[1]))
+    # Little memory makes several batches.
+    result = nearest_point_in_hull(points, targets, max_memory=30_000)
+    assert result.converged
+    assert result.weights.min() >= 0
+    assert_allclose(result.weights.sum(axis=1), 1, atol=1e-14)
+    assert_allclose(result.weights @ points, result.x, atol=1e-14)
+    assert_allclose(result.x, [t + by_least_squares(points - t) for t in targets], atol=1e-10)
+
+
+@pytest.mark.parametrize("far", [1e9, 1e14, 1e200])
+def test_a_far_point_or_target_costs_the_others_no_digits(far):
+    rng = np.random.default_rng(0)
+    cloud, targets = rng.normal(size=(400, 4)), 3 * rng.normal(size=(8, 4))
+    expected = [t + by_least_squares(cloud - t) for t in targets]
+    result = nearest_point_in_hull(cloud, [*targets, [far, 0, 0, 0]])
+    assert_allclose(result.x[:-1], expected, atol=1e-10)
+    if far < 1e100:
+        # The outlier lies behind the cloud, as these targets see it.
+        points, targets = np.vstack([cloud, [-far, 0, 0, 0]]), targets + np.array([12, 0, 0, 0])
+        expected = [t + by_least_squares(cloud - t) for t in targets]
+        assert_allclose(nearest_point_in_hull(points, targets).x, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("shape", "leading"), [((2,), ()), ((2, 1), ()), ((1, 2), (1,)), ((5, 2), (5,)), ((0, 2), (0,))]
+)
+def test_the_answer_has_a_row_for_each_target(shape, leading):
+    result = nearest_point_in_hull([(0, 2), (3, 0), (-2, 1)], np.zeros(shape))
+    assert_allclose(26 * result.x, np.broadcast_to([3, 15], (*leading, 2)))
+    assert result.weights.shape == (*leading, 3)
+
+
+def test_limits_hold_for_each_of_many_targets():
+    rng = np.random.default_rng(0)
+    points, targets = rng.normal(size=(300, 30)), rng.normal(size=(9, 30))
+    most = max(nearest_point_in_hull(points, target).n_iter for target in targets)
+    assert nearest_point_in_hull(points, targets, max_iter=most + 5).n_iter > 4 * most
+    for limit, n_iter in [({"max_iter": 3}, 27), ({"max_time": 0}, 0)]:
+        with pytest.warns(ConvergenceWarning, match=f"{next(iter(limit))}.*9 of 9 targets"):
+            result = nearest_point_in_hull(points, targets, max_memory=1e5, **limit)
+        assert (result.converged, result.n_iter) == (False, n_iter)
+        assert_allclose(result.weights.sum(axis=1), 1)
+        assert_allclose(result.weights @ points, result.x, atol=1e-14)

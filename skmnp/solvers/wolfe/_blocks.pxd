@@ -51,6 +51,7 @@ cdef class Blocks:
     # The answer so far, by element.
     cdef double* point
     cdef double* error
+    cdef double* reached    # `point`, but x itself where that was too far from it to be a base
     cdef signed char* signs
     cdef unsigned char* best
     cdef double* base

@@ -38,7 +38,7 @@ cdef class Blocks:
         self.counts, self.parent = <int*>self.allocate("i"), <int*>self.allocate("i")
         self.slack, self.signs = <double*>self.allocate("d"), <signed char*>self.allocate("b")
         self.fit, self.base = <double*>self.allocate("d"), <double*>self.allocate("d")
-        self.parent_slot = <int*>self.allocate("i")
+        self.parent_slot, self.reached = <int*>self.allocate("i"), <double*>self.allocate("d")
         self.cut_after = <unsigned char*>self.allocate("B")
         self.best = <unsigned char*>self.allocate("B")
         # An open block has two elements or more.
@@ -170,6 +170,7 @@ cdef class Blocks:
         value /= hi - lo
         for p in range(lo, hi):
             self.point[self.chain.order[p]], self.error[self.chain.order[p]] = value, error
+            self.reached[self.chain.order[p]] = value
         if is_tie or fabs(value) <= error:
             self.settled_error += (hi - lo) * error
         self.settled_norm += (hi - lo) * (value / self.reference) ** 2

@@ -189,8 +189,8 @@ cdef int adopt_atoms(
             adopt(block.corral, atom, weights[j] / weights[heaviest])
     update_x(block.corral)
     # The first cycle finds the best weights. The second makes up for atoms that were refused.
-    for j in range(2):
-        major_cycle(block.corral, mean, block.corral.tags)
+    major_cycle(block.corral, mean, block.corral.tags)
+    major_cycle(block.corral, mean, block.corral.tags)
     return 0
 
 

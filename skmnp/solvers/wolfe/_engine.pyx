@@ -34,7 +34,7 @@ cdef class Engine(Blocks):
     cdef readonly bint is_started
     cdef int n_stuck
     cdef readonly long long n_passes
-    cdef readonly BestSeen seen
+    cdef BestSeen seen
     cdef readonly object first_gains
 
     def __init__(
@@ -230,12 +230,20 @@ cdef class Engine(Blocks):
         for b in range(self.n_current):
             self.keep_undivided_base(&self.current[b])
         base = self.copy_of(self.base, "d")
-        return np.where(np.isfinite(base), base, self.copy_of(self.point, "d"))
+        return np.where(np.isfinite(base), base, self.copy_of(self.reached, "d"))
 
     def settled(self):
         """Return each element's level, its error and its sign. Signs are 0 while they are open."""
         levels, errors = self.copy_of(self.point, "d"), self.copy_of(self.error, "d")
         return levels, errors, self.copy_of(self.signs, "b")
+
+    def best_point(self):
+        """Return the shortest base so far."""
+        return self.seen.best_point(self.copy_of(self.reached, "d"))
+
+    def best_set(self):
+        """Return the set whose blocks' values had the lowest sum."""
+        return self.seen.best_set(self.latest_set())
 
     def latest_set(self):
         """Return the union of the blocks' best sets."""

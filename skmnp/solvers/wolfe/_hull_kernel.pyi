@@ -1,9 +1,12 @@
-from skmnp._typing import Floats, Ints
+from skmnp._typing import Floats, Ints, Mask
 
-class HullCorral:
-    is_full: bool
+class HullSearch:
     x: Floats
-    names: Ints
-    weights: Floats
-    def __init__(self, first_point: Floats, first_index: int, n_bytes: float) -> None: ...
-    def improve(self, points: Floats, names: Ints, gap: float, n_cycles: int) -> int: ...
+    def __init__(
+        self, points: Floats, targets: Floats, first: Ints, tol: float, n_bytes: float
+    ) -> None: ...
+    def advance(
+        self, active: Ints, gaps: Floats, n_cycles: int, max_iter: int
+    ) -> tuple[int, Mask, Mask]: ...
+    def write(self, points: Floats, x: Floats, weights: Floats) -> None: ...
+    def limits(self, q: int) -> tuple[int, bool]: ...

@@ -32,7 +32,8 @@ cdef bint is_lost_in_noise(Blocks blocks, Block* block) noexcept nogil:
 
 cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
     """Settle a block whose x has reached its levels, as nearly as rounding allows."""
-    cdef double tolerance = LEVEL_TOL * sqrt(block.corral.matrix.k), distance
+    cdef double tight = LEVEL_TOL * sqrt(block.corral.matrix.k), tolerance = tight, distance
+    cdef double rounding = ROUNDING * (block.peak + blocks.floor)
     if blocks.split and not block.stalls:
         distance = max(-blocks.ranked[block.lo].key, blocks.ranked[block.hi - 1].key)
     else:
@@ -44,10 +45,22 @@ cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
         tolerance = STALL_TOL
     elif block.stalls:
         tolerance = sqrt(tolerance * STALL_TOL)
-    tolerance = tolerance * block.spread + ROUNDING * (block.peak + blocks.floor)
-    if distance <= tolerance:
-        settle_levels(blocks, block, max(distance, ROUNDING * (block.peak + blocks.floor)))
-    return distance <= tolerance
+    if distance > tolerance * block.spread + rounding:
+        return False
+    settle_levels(blocks, block, max(distance, rounding))
+    if distance > tight * block.spread + rounding:
+        keep_reached(blocks, block)
+    return True
+
+
+cdef void keep_reached(Blocks blocks, Block* block) noexcept nogil:
+    """Let a run that is not exact return x, since levels that x never came near may be no base."""
+    cdef int slot, i
+    for slot in range(block.lo, block.hi):
+        i = blocks.members[slot]
+        blocks.reached[i] = blocks.x[slot] + block.mean
+        blocks.settled_norm += (blocks.reached[i] / blocks.reference) ** 2
+        blocks.settled_norm -= (blocks.point[i] / blocks.reference) ** 2
 
 
 cdef int fit_levels(Blocks blocks, Block* block) noexcept nogil:

@@ -62,7 +62,7 @@ class Search:
     def best(self) -> tuple[Mask, float]:
         """Return the best set so far, and F of it."""
         latest, guess = self.engine.latest_set(), self.engine.guess
-        self._offer(self.engine.seen.best_set(latest))
+        self._offer(self.engine.best_set())
         for mask in [latest] if guess is None else [latest & guess, latest | guess]:
             self._offer(mask)
         return self._best, self._value
@@ -75,7 +75,7 @@ class Search:
         """Return the shortest base so far, or the unaries if no pass has ended."""
         if not self.engine.is_started:
             return self.problem.unary.copy()
-        return self.engine.seen.best_point(self.engine.settled()[0])
+        return self.engine.best_point()
 
     def is_exact(self) -> bool:
         """Return whether the run is finished, and rounding has decided nothing."""

@@ -9,6 +9,7 @@ cdef extern from *:
     #define SKMNP_LEVEL_TOL 1e-13
     #define SKMNP_STALL_TOL 1e-8
     #define SKMNP_VIOLATION_TOL 1e-6
+    #define SKMNP_LAST_GAP_TOL 1e-12
     #define SKMNP_INHERIT_RATIO 1e-2
     #define SKMNP_SMALLEST_UNIT 1e-300
     """
@@ -27,6 +28,9 @@ cdef extern from *:
     # The negative slack that disproves submodularity, relative to the sizes of the gains. It
     # leaves room for a function that computes in float32.
     const double VIOLATION_TOL "SKMNP_VIOLATION_TOL"
+    # A hull's gap that counts as 0 once no point helps any more, relative to the product of the
+    # lengths of the corral's farthest point and of the entering one. Until then ROUNDING does.
+    const double LAST_GAP_TOL "SKMNP_LAST_GAP_TOL"
     # A new block takes over its parent's progress only if its gains are this large, relative to
     # the parent's. Otherwise the parent's rounding would swamp them.
     const double INHERIT_RATIO "SKMNP_INHERIT_RATIO"
