@@ -39,7 +39,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1_000_000, help="the number of problems")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
-    parser.add_argument("--solver", choices=["auto", "wolfe", "flow"], help="use only this one")
+    parser.add_argument("--solver", help="use only this solver")
     args = parser.parse_args()
     counts, done, seed = {}, 0, args.seed
     with threadpool_limits(1):

@@ -163,3 +163,16 @@ def assert_solves(result, table, scale=1.0, allowed=True):
 def grid_energy(side, smoothness=0.5, seed=0):
     unary = np.random.default_rng(seed).normal(size=side * side)
     return Modular(unary) + Cut.from_grid((side, side), smoothness)
+
+
+def rbf_kernel(X, gamma, noise):
+    return np.exp(-gamma * ((X[:, None] - X) ** 2).sum(axis=-1)) + noise * np.eye(len(X))
+
+
+def moons_energy(n, seed=0):
+    """Return a mutual information of two moons, with unaries that hold 16 of the points."""
+    rng = np.random.default_rng(seed)
+    angle, side = rng.uniform(0, np.pi, n), np.arange(n) % 2 * 2 - 1
+    X = side[:, None] * np.c_[np.cos(angle) - 0.5, np.sin(angle) - 0.25]
+    K = rbf_kernel(X + 0.08 * rng.normal(size=(n, 2)), 10, 0.01)
+    return Modular(30.0 * side * (np.arange(n) < 16)) + GaussianMutualInformation(K)

@@ -62,8 +62,7 @@ def trials(seed, only=None):
     rng = np.random.default_rng(seed)
     n, huge, is_graph = int(rng.integers(1, 8)), _pick(rng, MAGNITUDES), rng.random() < 0.6
     terms = random_terms(rng, n, huge, GRAPH_FAMILIES if is_graph else FAMILIES)
-    # Graph terms go to Wolfe or to flow, and "auto" joins the two on the others.
-    solvers = ("wolfe", "flow", "flow", "auto") if is_graph else ("wolfe", "auto")
+    solvers = ("wolfe", "flow", "flow", "auto") if is_graph else ("wolfe", "flow+wolfe", "auto")
     if only is not None and only not in solvers:
         return
     last = None
