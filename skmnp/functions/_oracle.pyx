@@ -2,6 +2,8 @@
 
 from cpython.object cimport PyObject
 from libc.math cimport fabs
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -116,20 +118,34 @@ def gains_along(Oracle oracle, int[::1] order):
     return np.asarray(gain)[order]
 
 
+cdef inline double if_chosen(const double* value, unsigned char chosen) noexcept nogil:
+    """Return the value or 0, without a branch to mispredict and without ``0 * inf``."""
+    cdef uint64_t bits
+    cdef double result
+    memcpy(&bits, value, sizeof(double))
+    bits &= -<uint64_t>(chosen != 0)
+    memcpy(&result, &bits, sizeof(double))
+    return result
+
+
 def masked_sum(const double[::1] values, mask):
     """Return ``values[mask].sum()`` without a copy."""
     cdef const unsigned char[::1] chosen = np.ascontiguousarray(mask, dtype=bool).view(np.uint8)
-    cdef Py_ssize_t n = values.shape[0], i, _, lo = 0
-    cdef double total = 0, part
+    cdef Py_ssize_t n = values.shape[0], i = 0, end, lane
+    cdef double total = 0
+    cdef double[4] parts
     if chosen.shape[0] != n:
         raise ValueError(f"mask has {chosen.shape[0]} elements, and F has {n}.")
     with nogil:
-        # Partial sums keep the rounding error of millions of terms small.
-        for _ in range((n + 1023) // 1024):
-            part = 0
-            for i in range(lo, min(lo + 1024, n)):
-                if chosen[i]:
-                    part += values[i]
-            total += part
-            lo += 1024
+        # Partial sums do not wait for each other, and keep the rounding of millions of terms small.
+        while i + 4 <= n:
+            parts[0] = parts[1] = parts[2] = parts[3] = 0
+            end = min(i + 1024, n)
+            while i + 4 <= end:
+                for lane in range(4):
+                    parts[lane] += if_chosen(&values[i + lane], chosen[i + lane])
+                i += 4
+            total += (parts[0] + parts[1]) + (parts[2] + parts[3])
+        for lane in range(i, n):
+            total += if_chosen(&values[lane], chosen[lane])
     return total

@@ -9,6 +9,7 @@ from skmnp._typing import Mask
 from skmnp.functions import SubmodularFunction
 from skmnp.functions._base import check_function
 from skmnp.solvers._budget import check_count, check_number
+from skmnp.solvers._implications import has_implications
 
 EXHAUSTIVE_UP_TO = 14
 
@@ -59,6 +60,8 @@ def check_submodular(
     if F.n <= EXHAUSTIVE_UP_TO:
         search, verdict = f"an exhaustive search of all {2**F.n:,} sets", "F is submodular"
         violation, sets, scale = _search_all(F)
+        if has_implications(F):
+            verdict = "this is not a proof, as some of them have infinite values"
     else:
         search, verdict = f"{n_samples:,} sampled pairs of sets", "this is not a proof"
         violation, sets, scale = _search_samples(F, n_samples, np.random.default_rng(random_state))
@@ -77,14 +80,16 @@ def _search_all(F: SubmodularFunction) -> _Finding:
     codes = np.arange(2**F.n)
     masks = (codes[:, np.newaxis] >> np.arange(F.n) & 1).astype(bool)
     values = np.array([F(mask) for mask in masks])
+    is_finite = np.isfinite(values)
     worst, sets = 0.0, None
     for i, j in combinations((1 << bit for bit in range(F.n)), 2):
         rest = codes[codes & (i | j) == 0]
+        rest = rest[is_finite[rest | i] & is_finite[rest | j]]
         excess = (values[rest | i | j] - values[rest | i]) - (values[rest | j] - values[rest])
-        if excess.max() > worst:
+        if excess.max(initial=0) > worst:
             code = rest[excess.argmax()]
             worst, sets = excess.max(), (masks[code | i].copy(), masks[code | j].copy())
-    return worst, sets, np.abs(values).max()
+    return worst, sets, np.abs(values[is_finite]).max()
 
 
 def _search_samples(F: SubmodularFunction, n_samples: int, rng: np.random.Generator) -> _Finding:
@@ -96,6 +101,8 @@ def _search_samples(F: SubmodularFunction, n_samples: int, rng: np.random.Genera
         rank = rng.permutation(F.n)
         A, B = rank < shared + a, (a <= rank) & (rank < shared + a + b)
         values = F(A | B), F(A), F(B), F(A & B)
+        if not np.isfinite(values).all():
+            continue
         excess = (values[0] - values[1]) - (values[2] - values[3])
         scale = max(scale, *map(abs, values))
         if excess > worst:

@@ -9,8 +9,10 @@ import scipy.sparse as sp
 
 from skmnp._typing import Ints, Mask, Sparse
 from skmnp.functions import SubmodularFunction
+from skmnp.functions._base import check_function
 from skmnp.functions._deadline import check_deadline
 from skmnp.solvers._budget import Budget, Callback
+from skmnp.solvers._implications import refuse_implications
 from skmnp.solvers._problem import Problem
 from skmnp.solvers._results import SymmetricResult
 
@@ -54,6 +56,8 @@ def minimize_symmetric(
     >>> minimize_symmetric(Cut.from_grid((4,), [[5, 1, 4]])).minimizer
     array([False, False,  True,  True])
     """
+    check_function(F)
+    refuse_implications(F, "minimize_symmetric")
     problem = Problem(F)
     if F.n < 2:
         raise ValueError(f"F has {F.n} elements; a non-empty proper subset needs at least 2.")

@@ -31,3 +31,15 @@ def test_the_error_carries_a_true_violation(func, n, search):
         check_submodular(SetFunction(func, n))
     A, B = pickle.loads(pickle.dumps(caught.value)).sets
     assert func(A) + func(B) < func(A | B) + func(A & B)
+
+
+@pytest.mark.parametrize("n", [4, 20])
+def test_sets_that_break_an_implication_are_passed_over(n, capsys):
+    W = np.zeros((n, n))
+    W[0, 1] = np.inf
+    check_submodular(Cut(W) + SetFunction(lambda A: A.sum() ** 0.5, n))
+    assert "not a proof" in capsys.readouterr().out
+    with pytest.raises(NotSubmodularError):
+        check_submodular(Cut(W) + SetFunction(lambda A: A.sum() ** 2, n))
+    with pytest.raises(ValueError, match="minimize_symmetric needs finite values"):
+        minimize_symmetric(Cut(W))

@@ -85,7 +85,7 @@ def test_a_gap_that_is_only_noise_does_not_keep_a_run_going(split):
     assert result.exact
     for level in result.breakpoints:
         assert F(result.x <= level) == pytest.approx(result.x[result.x <= level].sum(), abs=1e-6)
-    assert minimize(F - Modular(result.x), tol=1e-3, max_iter=2000).value > -1e-6
+    assert_allclose(result.x, min_norm_point(F, split=not split, max_iter=2000).x, atol=1e-7)
 
 
 @pytest.mark.parametrize("family", [LogDet, GaussianMutualInformation])
@@ -109,3 +109,17 @@ def test_a_kernel_is_made_symmetric_without_touching_the_callers():
     K[40, 68] += 1e-3
     with pytest.raises(ValueError, match="not symmetric"):
         LogDet(K)
+
+
+@pytest.mark.parametrize("family", [LogDet, GaussianMutualInformation])
+@pytest.mark.parametrize("split", [False, True])
+@pytest.mark.parametrize(("n", "d", "gamma"), [(30, 5, 10), (60, 10, 1), (50, 20, 0.5)])
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_kernel_that_is_all_but_diagonal_is_finished(family, split, n, d, gamma, noise):
+    F = family(rbf_kernel(np.random.default_rng(n).normal(size=(n, d)), gamma, noise))
+    result = min_norm_point(F, split=split, max_iter=400)
+    assert result.exact
+    assert minimize(F, split=split, max_iter=400).exact
+    # The norm point of a symmetric function is 0, and no norm point has a gap.
+    assert family is LogDet or np.abs(result.x).max() < 1e-12
+    assert result.x @ (result.x - F.greedy(result.x)) < 1e-13

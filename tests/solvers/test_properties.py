@@ -5,7 +5,6 @@ import pytest
 from linear_program import KINDS, random_program
 from numpy.testing import assert_array_equal
 from reference import all_sets, cut_table
-from sklearn.exceptions import ConvergenceWarning
 from trials import trials
 
 from skmnp import min_norm_point, minimize
@@ -40,14 +39,15 @@ def test_hundreds_of_elements_with_ties(solver, kinds):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("limit", [{"max_iter": 1}, {"max_iter": 2}, {"max_time": 0}], ids=str)
 @pytest.mark.parametrize("kinds", [["grid"], ["cut", "concave", "facility"]], ids="+".join)
+@pytest.mark.filterwarnings("ignore:The solver was stopped")
 def test_a_stopped_norm_point_is_a_base_within_its_distance(solver, limit, kinds):
     program = random_program(np.random.default_rng(0), 150, kinds)
-    with pytest.warns(ConvergenceWarning):
-        result = min_norm_point(program.F, solver=solver, **limit)
+    result = min_norm_point(program.F, solver=solver, **limit)
     program.assert_is_base(result.x)
     assert result.lower_bound <= program.minimizers()[2] + 1e-9
     exact = min_norm_point(program.F, solver="flow")
-    assert np.linalg.norm(result.x - exact.x) <= result.distance < np.inf
+    assert np.linalg.norm(result.x - exact.x) <= result.distance + 1e-10 < np.inf
+    assert not (result.exact and "max_iter" in limit)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

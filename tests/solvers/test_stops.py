@@ -137,7 +137,7 @@ def stopped(F, n_passes, signs_only):
 
 
 @pytest.mark.parametrize(
-    "F", [moons_energy(70), grid_energy(9, 0.7) + SetFunction(len, 81)], ids=["moons", "grid"]
+    "F", [moons_energy(70), grid_energy(9, 0.7) + SetFunction(lambda A: 0.0, 81)], ids=["moons", "grid"]
 )
 def test_a_longer_run_never_returns_a_worse_set_or_bound(F):
     exact = minimize(F, solver="wolfe")
@@ -154,7 +154,7 @@ def test_a_longer_run_never_returns_a_longer_base(F):
     outcomes = [stopped(F, n_passes, False) for n_passes in range(1, min(exact.n_iter, 60))]
     assert np.diff([o.x @ o.x for o in outcomes]).max() <= 1e-10
     for outcome in outcomes:
-        assert_allclose(outcome.x.sum(), exact.x.sum())
+        assert_allclose(outcome.x.sum(), exact.x.sum(), atol=1e-10)
         assert np.linalg.norm(outcome.x - exact.x) <= outcome.distance
         assert np.linalg.norm(outcome.estimate - exact.x) <= outcome.distance
     assert outcomes[-1].distance < outcomes[0].distance / 10

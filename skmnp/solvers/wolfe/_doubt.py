@@ -7,6 +7,8 @@ ordinary numbers, and is not once a few huge numbers have cancelled in the same 
 import numpy as np
 
 from skmnp._typing import Floats
+from skmnp.solvers._problem import Problem
+from skmnp.solvers.wolfe._engine import Engine
 
 # The error of a level that makes it untrustworthy, relative to the level or, if that is smaller,
 # to an ordinary number of the problem.
@@ -17,21 +19,22 @@ WHOLE_TIE_TOL = 1e-3
 _LARGEST_WHOLE = 2.0**53
 
 
-def is_doubtful(
-    levels: Floats, errors: Floats, *, numbers: Floats, typical: float, signs_only: bool
-) -> bool:
-    """Judge the errors of the levels. `numbers` are some of F's unaries and gains."""
-    is_tie = np.abs(levels) <= errors
-    tie_error = errors[is_tie].max(initial=0)
-    if signs_only and tie_error == 0:
+def is_doubtful(problem: Problem, first: Engine, last: Engine, signs_only: bool) -> bool:
+    """Judge the errors of the last round's levels by the numbers that the first round met."""
+    levels, errors, _ = last.settled()
+    tie_error = errors[np.abs(levels) <= errors].max(initial=0)
+    sizes = first.first_sizes[first.first_sizes > 0]
+    if (signs_only and tie_error == 0) or len(sizes) == 0:
         return False
-    sizes = np.abs(numbers[numbers != 0])
-    if len(sizes) == 0:
-        return False
-    typical = typical or float(np.quantile(sizes, 0.5, method="lower"))
+    typical = problem.typical_unary() or np.sort(sizes)[(len(sizes) - 1) // 2]
     if not signs_only and (errors > DOUBT_TOL * np.maximum(np.abs(levels), typical)).any():
         return True
-    sizes = sizes[sizes < _LARGEST_WHOLE]
-    if len(sizes) and (sizes == np.floor(sizes)).all():
-        return bool(tie_error > WHOLE_TIE_TOL * np.gcd.reduce(sizes.astype(np.int64)))
-    return bool(tie_error > DOUBT_TOL * typical)
+    divisor = _common_divisor(np.concatenate([problem.unary, first.first_gains]))
+    return bool(tie_error > (WHOLE_TIE_TOL * divisor or DOUBT_TOL * typical))
+
+
+def _common_divisor(numbers: Floats) -> float:
+    """Return the greatest common divisor, or 0 unless the numbers are whole."""
+    numbers = numbers[np.abs(numbers) < _LARGEST_WHOLE]
+    is_whole = (numbers == np.floor(numbers)).all()
+    return float(np.gcd.reduce(np.abs(numbers).astype(np.int64))) if is_whole else 0.0

@@ -9,6 +9,7 @@ class Engine:
     is_finished: bool
     size: float
     first_gains: Floats
+    first_sizes: Floats
     guess: Mask | None
     def __init__(
         self,

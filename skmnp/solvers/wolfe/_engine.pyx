@@ -35,7 +35,8 @@ cdef class Engine(Blocks):
     cdef int n_stuck
     cdef readonly long long n_passes
     cdef BestSeen seen
-    cdef readonly object first_gains
+    # The free elements' gains in the first pass, and the sizes of what they were made of.
+    cdef readonly object first_gains, first_sizes
 
     def __init__(
         self, Oracle oracle, order, int lo, int hi, *, base, bint signs_only, bint split,
@@ -53,7 +54,7 @@ cdef class Engine(Blocks):
         self.settle(0, lo, -1)
         self.settle(hi, self.chain.n, 1)
         self.is_started, self.reference, self.seen = lo == hi, 1, BestSeen(self.chain.n)
-        self.first_gains = np.empty(0)
+        self.first_gains = self.first_sizes = np.empty(0)
 
     def run(self, long long n_passes, double work, double tol, double offset):
         """Make passes until `n_passes` or about `work` operations are spent, or `tol` is met.
@@ -84,7 +85,9 @@ cdef class Engine(Blocks):
             self.greedy_pass()
             self.read_vertex(&self.root)
         self.reference = max(self.root.spread, fabs(self.root.mean)) or 1
-        self.first_gains = np.add(<double[:hi - lo]>(self.vertex + lo), self.root.mean)
+        free = self.copy_of(self.chain.order, "i")[lo:hi]
+        self.first_gains = self.copy_of(self.chain.gain, "d")[free]
+        self.first_sizes = self.copy_of(self.chain.size, "d")[free]
         with nogil:
             if self.split:
                 open_components(self, &self.root, lo, hi, self.root.n_bytes / (hi - lo), NULL)

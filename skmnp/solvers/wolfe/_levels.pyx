@@ -9,6 +9,8 @@ from skmnp.solvers.wolfe._tolerances cimport LEVEL_TOL, ROUNDING, STALL_TOL
 cdef enum:
     # So many passes, and one more for each element, without getting nearer count as a stall.
     MAX_IDLE = 100
+    # So many do in a block whose vertices differ by little more than their rounding.
+    MAX_IDLE_IF_FAINT = 8
 
 
 cdef inline bint is_idle(Block* block) noexcept nogil:
@@ -32,9 +34,11 @@ cdef bint is_lost_in_noise(Blocks blocks, Block* block) noexcept nogil:
 
 cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
     """Settle a block whose x has reached its levels, as nearly as rounding allows."""
+    cdef double rounding = ROUNDING * (block.peak + blocks.floor), margin = blocks.margin(block)
     cdef double tight = LEVEL_TOL * sqrt(block.corral.matrix.k), tolerance = tight, distance
-    cdef double rounding = ROUNDING * (block.peak + blocks.floor)
-    if blocks.split and not block.stalls:
+    # Its vertices differ by so little that levels can be too close to divide at, and yet not one.
+    cdef bint is_faint = STALL_TOL * block.spread <= margin
+    if blocks.split and not (block.stalls or is_faint or is_idle(block)):
         distance = max(-blocks.ranked[block.lo].key, blocks.ranked[block.hi - 1].key)
     else:
         distance = distance_to_levels(blocks, block)
@@ -45,7 +49,11 @@ cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
         tolerance = STALL_TOL
     elif block.stalls:
         tolerance = sqrt(tolerance * STALL_TOL)
-    if distance > tolerance * block.spread + rounding:
+    if is_faint and (block.stalls or block.idle > MAX_IDLE_IF_FAINT):
+        tolerance = margin
+    else:
+        tolerance = tolerance * block.spread + rounding
+    if distance > tolerance:
         return False
     settle_levels(blocks, block, max(distance, rounding))
     if distance > tight * block.spread + rounding:

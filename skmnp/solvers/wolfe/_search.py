@@ -79,15 +79,8 @@ class Search:
 
     def is_exact(self) -> bool:
         """Return whether the run is finished, and rounding has decided nothing."""
-        if not self.engine.is_finished:
-            return False
-        levels, errors, _ = self.engine.settled()
-        return not is_doubtful(
-            levels,
-            errors,
-            numbers=np.concatenate([self.problem.unary, self.first_engine.first_gains]),
-            typical=self.problem.typical_unary(),
-            signs_only=self.options.signs_only,
+        return self.engine.is_finished and not is_doubtful(
+            self.problem, self.first_engine, self.engine, self.options.signs_only
         )
 
     def value_of(self, mask: Mask) -> float:
