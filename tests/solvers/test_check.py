@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from reference import FAMILIES, grid_energy, random_energy
 
-from skmnp import NotSubmodularError, check_submodular
-from skmnp.functions import SetFunction
+from skmnp import NotSubmodularError, check_submodular, minimize_symmetric
+from skmnp.functions import Cut, SetFunction
 
 
 def test_submodular_functions_pass_and_the_search_is_named(capsys):

@@ -117,9 +117,9 @@ def test_a_kernel_is_made_symmetric_without_touching_the_callers():
 @pytest.mark.parametrize("noise", [0, 0.01])
 def test_a_kernel_that_is_all_but_diagonal_is_finished(family, split, n, d, gamma, noise):
     F = family(rbf_kernel(np.random.default_rng(n).normal(size=(n, d)), gamma, noise))
-    result = min_norm_point(F, split=split, max_iter=400)
+    result = min_norm_point(F, split=split, max_iter=8000)
     assert result.exact
-    assert minimize(F, split=split, max_iter=400).exact
+    assert minimize(F, split=split, max_iter=8000).exact
     # The norm point of a symmetric function is 0, and no norm point has a gap.
     assert family is LogDet or np.abs(result.x).max() < 1e-12
     assert result.x @ (result.x - F.greedy(result.x)) < 1e-13

@@ -10,5 +10,5 @@ cdef class BestSeen:
     cdef long long[::1] set_note, point_note
     cdef long long n_set_notes, n_point_notes
 
-    cdef void note_set(self, Blocks blocks) noexcept nogil
+    cdef void note_set(self, Blocks blocks, int lo, int hi, double value) noexcept nogil
     cdef void note_point(self, Blocks blocks) noexcept nogil

@@ -18,11 +18,12 @@ cdef class BestSeen:
         self.set_note, self.point_note = np.zeros((2, n), dtype=np.longlong)
         self.n_set_notes = self.n_point_notes = 1
 
-    cdef void note_set(self, Blocks blocks) noexcept nogil:
+    cdef void note_set(self, Blocks blocks, int lo, int hi, double value) noexcept nogil:
+        """Look at the positions from `lo` to `hi`, whose settled elements have this value."""
         cdef int b, slot, i
-        cdef double value = blocks.settled_value
         for b in range(blocks.n_current):
-            value += blocks.current[b].upper
+            if lo <= blocks.current[b].lo < hi:
+                value += blocks.current[b].upper
         if value >= self.value:
             return
         self.value = value

@@ -21,6 +21,8 @@ cdef struct Block:
     double distance     # a bound on |x - x*|^2, relative to `reference` squared
     double nearest      # how near x has come to its levels
     int idle            # the passes since that distance last halved
+    double norm         # |x|^2 when that was last looked at, relative to `reference` squared
+    bint was_futile     # whether a stretch of these passes has left it as it was
     int stalls          # the steps in a row that failed to move x
 
 
@@ -55,8 +57,9 @@ cdef class Blocks:
     cdef signed char* signs
     cdef unsigned char* best
     cdef double* base
-    # The value of the chosen elements, what its sum lost, and the error of its terms.
-    cdef double settled_value, settled_rest, settled_error
+    # The value of the chosen elements, what its sum lost, and the error of its terms. The part
+    # of that value that was settled within the guess.
+    cdef double settled_value, settled_rest, settled_error, settled_within
     # The squares of the levels and of their errors, relative to `reference` squared.
     cdef double settled_norm, settled_distance
 

@@ -155,6 +155,8 @@ cdef class Blocks:
             if sign < 0:
                 add(&self.settled_value, &self.settled_rest, self.chain.gain[i])
                 self.settled_error += ROUNDING * self.chain.size[i]
+                if p < self.guess_end:
+                    self.settled_within += self.chain.gain[i]
 
     cdef void settle_level(self, int lo, int hi, double error) noexcept nogil:
         """Decide positions on which the norm point is constant."""

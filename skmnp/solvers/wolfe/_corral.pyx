@@ -101,7 +101,8 @@ cdef int major_cycle(Corral* self, const double* vertex, const int* tag) except 
 
 cdef int adopt(Corral* self, const double* vertex, double weight) except -1 nogil:
     """Add an unnamed atom with a weight, if it fits and is independent. `update_x` must follow."""
-    if self.matrix.k == self.most:
+    # Bases lie in a hyperplane, so only rounding can make more than m of them independent.
+    if self.matrix.k >= min(self.most, self.m):
         return False
     if self.matrix.k == self.matrix.capacity:
         make_room(self)

@@ -11,7 +11,7 @@ from skmnp.solvers.wolfe._best_seen cimport BestSeen
 from skmnp.solvers.wolfe._blocks cimport Block, Blocks
 from skmnp.solvers.wolfe._corral cimport free_corral, restart
 from skmnp.solvers.wolfe._division cimport open_block, open_components
-from skmnp.solvers.wolfe._levels cimport bound_distance, is_lost_in_noise, try_to_settle
+from skmnp.solvers.wolfe._levels cimport bound_distance, is_futile, try_to_settle
 from skmnp.solvers.wolfe._screening cimport has_one_sign, try_to_divide, try_to_guess
 from skmnp.solvers.wolfe._tolerances cimport VIOLATION_TOL
 
@@ -34,7 +34,8 @@ cdef class Engine(Blocks):
     cdef readonly bint is_started
     cdef int n_stuck
     cdef readonly long long n_passes
-    cdef BestSeen seen
+    # The best of the run, and after a guess the best subset of it and the best superset.
+    cdef BestSeen seen, seen_within, seen_beyond
     # The free elements' gains in the first pass, and the sizes of what they were made of.
     cdef readonly object first_gains, first_sizes
 
@@ -54,6 +55,8 @@ cdef class Engine(Blocks):
         self.settle(0, lo, -1)
         self.settle(hi, self.chain.n, 1)
         self.is_started, self.reference, self.seen = lo == hi, 1, BestSeen(self.chain.n)
+        if guess_from:
+            self.seen_within, self.seen_beyond = BestSeen(self.chain.n), BestSeen(self.chain.n)
         self.first_gains = self.first_sizes = np.empty(0)
 
     def run(self, long long n_passes, double work, double tol, double offset):
@@ -109,8 +112,13 @@ cdef class Engine(Blocks):
     cdef void turn(self) noexcept nogil:
         self.current, self.upcoming = self.upcoming, self.current
         self.n_current, self.n_upcoming = self.n_upcoming, 0
-        if not self.guess_end:
-            self.seen.note_set(self)
+        if self.guess_end:
+            self.seen_within.note_set(self, 0, self.guess_end, self.settled_within)
+            self.seen_beyond.note_set(
+                self, self.guess_end, self.chain.n, self.settled_value - self.settled_within
+            )
+        else:
+            self.seen.note_set(self, 0, self.chain.n, self.settled_value)
         if not self.signs_only:
             self.seen.note_point(self)
 
@@ -169,8 +177,9 @@ cdef class Engine(Blocks):
         """Finish, divide or improve a block. Return whether it goes on as it is."""
         if self.signs_only and has_one_sign(self, block):
             return self.close(block)
-        if is_lost_in_noise(self, block):
-            block.stalls = MAX_STALLS
+        if block.stalls < MAX_STALLS and is_futile(self, block):
+            block.stalls = MAX_STALLS if block.was_futile else STALLS_TO_RESTART
+            block.was_futile = True
         # Where one corral has failed, levels that are far apart drown each other's gaps.
         if (self.split or block.stalls > STALLS_TO_RESTART) and try_to_divide(self, block):
             return False
@@ -244,13 +253,13 @@ cdef class Engine(Blocks):
         """Return the shortest base so far."""
         return self.seen.best_point(self.copy_of(self.reached, "d"))
 
-    def best_set(self):
-        """Return the set whose blocks' values had the lowest sum."""
-        return self.seen.best_set(self.latest_set())
-
-    def latest_set(self):
-        """Return the union of the blocks' best sets."""
-        return self.copy_of(self.best, "?")
+    def best_sets(self):
+        """Return the sets that may be the best so far. Only F itself can tell which is."""
+        latest, guess = self.copy_of(self.best, "?"), self.guess
+        if guess is None:
+            return [self.seen.best_set(latest), latest]
+        within, beyond = self.seen_within.best_set(latest), self.seen_beyond.best_set(latest)
+        return [self.seen.best_set(latest), within & guess, beyond | guess]
 
     def lower_bound(self):
         """Return the best bound so far, less its rounding and without the first chosen elements."""

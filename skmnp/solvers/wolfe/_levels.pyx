@@ -13,28 +13,34 @@ cdef enum:
     MAX_IDLE_IF_FAINT = 8
 
 
+cdef inline double rounding_of(Blocks blocks, Block* block) noexcept nogil:
+    """Return the error of one entry of a base."""
+    return ROUNDING * (block.peak + blocks.floor)
+
+
 cdef inline bint is_idle(Block* block) noexcept nogil:
     return block.idle > MAX_IDLE + block.hi - block.lo
 
 
-cdef bint is_lost_in_noise(Blocks blocks, Block* block) noexcept nogil:
-    """Return whether x has long come no nearer, and rounding alone could explain Wolfe's gap.
+cdef bint is_futile(Blocks blocks, Block* block) noexcept nogil:
+    """Return whether a long idle stretch has just ended that made x no shorter, beyond rounding.
 
-    Such a gap keeps admitting vertices, so the steps never stall by themselves.
+    Noise in the gains, or in a corral, can keep admitting vertices, so that no step ever stalls.
     """
-    cdef int p
-    cdef double slack = 0, width = blocks.ranked[block.hi - 1].key - blocks.ranked[block.lo].key
-    if not is_idle(block) or width == 0:
+    cdef int slot
+    cdef double before = block.norm, length = 0, unit = 1 / blocks.reference
+    if block.idle == 0 or block.idle % ((MAX_IDLE + block.hi - block.lo) // 2):
         return False
-    # x'(x - q) is the width of x times this mean of the slacks.
-    for p in range(block.lo, block.hi - 1):
-        slack += blocks.slack[p] * ((blocks.ranked[p + 1].key - blocks.ranked[p].key) / width)
-    return slack <= blocks.margin(block)
+    block.norm = 0
+    for slot in range(block.lo, block.hi):
+        block.norm += (blocks.x[slot] * unit) ** 2
+        length += fabs(blocks.x[slot]) * unit
+    return is_idle(block) and before - block.norm <= length * rounding_of(blocks, block) * unit
 
 
 cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
     """Settle a block whose x has reached its levels, as nearly as rounding allows."""
-    cdef double rounding = ROUNDING * (block.peak + blocks.floor), margin = blocks.margin(block)
+    cdef double rounding = rounding_of(blocks, block), margin = blocks.margin(block)
     cdef double tight = LEVEL_TOL * sqrt(block.corral.matrix.k), tolerance = tight, distance
     # Its vertices differ by so little that levels can be too close to divide at, and yet not one.
     cdef bint is_faint = STALL_TOL * block.spread <= margin
@@ -44,7 +50,7 @@ cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
         distance = distance_to_levels(blocks, block)
     block.idle += 1
     if distance < block.nearest / 2:
-        block.nearest, block.idle = distance, 0
+        block.nearest, block.idle, block.was_futile = distance, 0, False
     if block.stalls > 2 or is_idle(block):
         tolerance = STALL_TOL
     elif block.stalls:
@@ -124,8 +130,7 @@ cdef void bound_distance(Blocks blocks, Block* block) noexcept nogil:
     for slot in range(block.lo, block.hi):
         length += (fabs(blocks.x[slot]) + fabs(blocks.fit[slot])) * unit
     distance = max(excess(block, blocks.x, blocks.fit, unit), 0)
-    # Each entry of x and f is off by the rounding of one gain.
-    block.distance = distance + 2 * length * ROUNDING * (block.peak + blocks.floor) * unit
+    block.distance = distance + 2 * length * rounding_of(blocks, block) * unit
 
 
 cdef double excess(Block* block, const double* a, const double* b, double unit) noexcept nogil:

@@ -61,9 +61,7 @@ class Search:
 
     def best(self) -> tuple[Mask, float]:
         """Return the best set so far, and F of it."""
-        latest, guess = self.engine.latest_set(), self.engine.guess
-        self._offer(self.engine.best_set())
-        for mask in [latest] if guess is None else [latest & guess, latest | guess]:
+        for mask in self.engine.best_sets():
             self._offer(mask)
         return self._best, self._value
 
