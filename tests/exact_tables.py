@@ -217,11 +217,9 @@ def _faults_of_point(result, energy, found):
     if not result.exact:
         room = ((energy.table - energy.table[0]) / UNIT).astype(float) - sets @ x
         slack = LEVEL_ERROR * energy.sizes.max()
-        distance = getattr(result, "distance", None)
         return {
-            "x is no base": min(room.min(), -abs(room[-1])) < -slack,
-            "x is farther than its distance": distance is not None
-            and np.linalg.norm(x - best) > distance + slack,
+            "x is no base": result.distance < np.inf and min(room.min(), -abs(room[-1])) < -slack,
+            "x is farther than its distance": np.linalg.norm(x - best) > result.distance + slack,
         }
     bits = 1 << np.arange(len(x))
     below, up_to = (best < best[:, None]) @ bits, (best <= best[:, None]) @ bits

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from linear_program import random_program
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import grid_energy, moons_energy, rbf_kernel
+from reference import cut, facility, grid_energy, logdet, moons_energy, random_energy, rbf_kernel
 
 from skmnp import min_norm_point, minimize
 from skmnp.functions import GaussianMutualInformation, LogDet, Modular, SetFunction, _gaussian
@@ -67,6 +67,12 @@ def test_keeping_atoms_saves_passes(solve):
     energies = [grid_energy(14, seed=seed) for seed in range(4)]
     kept = sum(solve(opaque(F)).n_iter for F in energies)
     assert kept < 0.85 * sum(solve(opaque(F), update="recompute").n_iter for F in energies)
+
+
+def test_atoms_that_coincide_within_a_new_block_cost_no_passes():
+    rngs = map(np.random.default_rng, range(300))
+    energies = [random_energy(rng, [logdet, cut, facility], 6)[0] for rng in rngs]
+    assert max(min_norm_point(opaque(F)).n_iter for F in energies) < 30
 
 
 def test_settled_elements_cost_no_calls():

@@ -137,7 +137,9 @@ def stopped(F, n_passes, signs_only):
 
 
 @pytest.mark.parametrize(
-    "F", [moons_energy(70), grid_energy(9, 0.45) + SetFunction(lambda A: 0.0, 81)], ids=["moons", "grid"]
+    "F",
+    [moons_energy(70), grid_energy(9, 0.45) + SetFunction(lambda A: 0.0, 81)],
+    ids=["moons", "grid"],
 )
 def test_a_longer_run_never_returns_a_worse_set_or_bound(F):
     exact = minimize(F, solver="wolfe")

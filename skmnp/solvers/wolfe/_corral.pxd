@@ -24,6 +24,6 @@ cdef Corral* new_corral(
 ) except NULL nogil
 cdef void free_corral(Corral* self) noexcept nogil
 cdef int major_cycle(Corral* self, const double* vertex, const int* tag) except -1 nogil
-cdef int adopt(Corral* self, const double* vertex, double weight) except -1 nogil
+cdef int adopt(Corral* self, const double* vertex, double weight, double unit) except -1 nogil
 cdef void update_x(Corral* self) noexcept nogil
 cdef bint restart(Corral* self) noexcept nogil

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemv, dnrm2
 
 from skmnp.solvers.wolfe._inverse cimport affine_step, grow, rank_down, rank_up, release, reserve
-from skmnp.solvers.wolfe._tolerances cimport CORRAL_TOL, DEPENDENT_TOL, SMALLEST_UNIT
+from skmnp.solvers.wolfe._tolerances cimport ADOPT_TOL, CORRAL_TOL, DEPENDENT_TOL, SMALLEST_UNIT
 from skmnp.solvers.wolfe._vectors cimport axpy, dot, largest, total
 
 
@@ -61,7 +61,7 @@ cdef void start_at_x(Corral* self) noexcept nogil:
     memcpy(self.origin, self.x, self.m * sizeof(double))
     memset(self.atoms, 0, self.m * sizeof(double))
     self.unit, self.weights[0], self.matrix.k = 0, 1, 0
-    rank_up(&self.matrix, self.column, 1)
+    rank_up(&self.matrix, self.column, 1, DEPENDENT_TOL)
 
 
 cdef bint restart(Corral* self) noexcept nogil:
@@ -91,7 +91,9 @@ cdef int major_cycle(Corral* self, const double* vertex, const int* tag) except 
     if drift <= CORRAL_TOL * gap:
         memset(self.gradient, 0, self.matrix.k * sizeof(double))
     # A gap within the drift proves nothing: an atom of the corral itself could show it.
-    added = gap > 2 * drift + gap_rounding(self) and (admit(self, 0) or exchange(self, gap))
+    added = gap > 2 * drift + gap_rounding(self) and (
+        admit(self, 0, DEPENDENT_TOL) or exchange(self, gap)
+    )
     # Without a new atom this still refines the weights.
     if not minor_cycles(self):
         added = False
@@ -99,17 +101,19 @@ cdef int major_cycle(Corral* self, const double* vertex, const int* tag) except 
     return added
 
 
-cdef int adopt(Corral* self, const double* vertex, double weight) except -1 nogil:
-    """Add an unnamed atom with a weight, if it fits and is independent. `update_x` must follow."""
-    # Bases lie in a hyperplane, so only rounding can make more than m of them independent.
-    if self.matrix.k >= min(self.most, self.m):
+cdef int adopt(Corral* self, const double* vertex, double weight, double unit) except -1 nogil:
+    """Add an unnamed atom with a weight, if it fits and is clearly independent.
+
+    `unit` is about how far the atoms to come lie from the first. `update_x` must follow.
+    """
+    if self.matrix.k == self.most:
         return False
     if self.matrix.k == self.matrix.capacity:
         make_room(self)
-    if not set_candidate(self, vertex, self.tags):
-        return False
+    self.unit = unit
+    set_candidate(self, vertex, self.tags)
     measure(self)
-    return admit(self, weight)
+    return admit(self, weight, ADOPT_TOL)
 
 
 cdef bint set_candidate(Corral* self, const double* vertex, const int* tag) noexcept nogil:
@@ -162,9 +166,9 @@ cdef double gap_rounding(Corral* self) noexcept nogil:
     return DBL_EPSILON * reach * sqrt(self.column[self.matrix.k] - 1)
 
 
-cdef bint admit(Corral* self, double weight) noexcept nogil:
+cdef bint admit(Corral* self, double weight, double tol) noexcept nogil:
     self.weights[self.matrix.k] = weight
-    return rank_up(&self.matrix, self.column, self.column[self.matrix.k])
+    return rank_up(&self.matrix, self.column, self.column[self.matrix.k], tol)
 
 
 cdef bint exchange(Corral* self, double gap) noexcept nogil:
@@ -185,7 +189,7 @@ cdef bint exchange(Corral* self, double gap) noexcept nogil:
     remove(self, leaving)
     move(self, k, k - 1)
     self.column[leaving], self.column[k - 1] = self.column[k - 1], self.column[k]
-    return admit(self, share)
+    return admit(self, share, DEPENDENT_TOL)
 
 
 cdef bint minor_cycles(Corral* self) noexcept nogil:
@@ -259,6 +263,6 @@ cdef int merge_lightest(Corral* self) except -1 nogil:
         for j in range(self.m):
             atom(self, self.matrix.k)[j] = merged[j] / mass
         measure(self)
-        if not admit(self, mass):
+        if not admit(self, mass, DEPENDENT_TOL):
             start_at_x(self)
     return True

@@ -7,7 +7,8 @@ from libc.string cimport memcpy, memset
 from skmnp.functions._oracle cimport find_root
 from skmnp.solvers.wolfe._blocks cimport Block, Blocks
 from skmnp.solvers.wolfe._corral cimport Corral, adopt, major_cycle, new_corral, restart, update_x
-from skmnp.solvers.wolfe._tolerances cimport INHERIT_RATIO
+from skmnp.solvers.wolfe._tolerances cimport INHERIT_RATIO, SMALLEST_UNIT
+from skmnp.solvers.wolfe._vectors cimport axpy, largest
 
 
 cdef int divide(Blocks blocks, Block* block, int lo, int hi) except -1 nogil:
@@ -175,6 +176,7 @@ cdef int adopt_atoms(
     """Replace a new corral's one atom, a mean of the parent's tight atoms, by those atoms."""
     cdef int j, heaviest = -1
     cdef const double* weights = parent.corral.weights
+    cdef double unit = 0
     cdef double* mean = blocks.fit + block.lo
     cdef double* atom = blocks.masses + block.lo
     for j in range(parent.corral.matrix.k):
@@ -182,11 +184,19 @@ cdef int adopt_atoms(
             heaviest = j
     memcpy(mean, block.corral.x, block.corral.m * sizeof(double))
     read_atom(blocks, parent, block, heaviest, block.corral.x)
+    for j in range(parent.corral.matrix.k):
+        if tight[j]:
+            read_atom(blocks, parent, block, j, atom)
+            axpy(block.corral.m, -1, block.corral.x, atom)
+            unit = max(unit, largest(block.corral.m, atom))
+    # Atoms that differed only outside the block are one atom in it.
+    if unit <= max(blocks.margin(block), SMALLEST_UNIT):
+        return restart(block.corral)
     restart(block.corral)
     for j in range(parent.corral.matrix.k):
         if tight[j] and j != heaviest:
             read_atom(blocks, parent, block, j, atom)
-            adopt(block.corral, atom, weights[j] / weights[heaviest])
+            adopt(block.corral, atom, weights[j] / weights[heaviest], unit)
     update_x(block.corral)
     # The first cycle finds the best weights. The second makes up for atoms that were refused.
     major_cycle(block.corral, mean, block.corral.tags)

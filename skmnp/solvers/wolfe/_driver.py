@@ -69,10 +69,9 @@ def _read_exact(search: Search) -> Outcome:
 def _read_best(search: Search, met: bool) -> Outcome:
     best = search.best()[0]
     outcome = Outcome(best.copy(), best.copy(), search.n_passes, met, search.lower_bound())
-    if not search.options.signs_only:
+    if not search.options.signs_only and search.engine.is_started:
         outcome.x = search.point()
-        if search.engine.is_started:
-            outcome.estimate, outcome.distance = search.engine.estimate()
+        outcome.estimate, outcome.distance = search.engine.estimate()
     return outcome
 
 

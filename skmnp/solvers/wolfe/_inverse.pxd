@@ -17,6 +17,6 @@ cdef struct Inverse:
 cdef int grow(double** array, size_t count) except -1 nogil
 cdef int reserve(Inverse* self, int capacity) except -1 nogil
 cdef void release(Inverse* self) noexcept nogil
-cdef bint rank_up(Inverse* self, const double* column, double corner) noexcept nogil
+cdef bint rank_up(Inverse* self, const double* column, double corner, double tol) noexcept nogil
 cdef void rank_down(Inverse* self, int j) noexcept nogil
 cdef bint affine_step(Inverse* self, const double* gradient, double* step) noexcept nogil

@@ -117,11 +117,11 @@ cdef double solve(Inverse* self, const double* b) noexcept nogil:
     return largest(self.k, correction) / (1 + largest(self.k, self.z))
 
 
-cdef bint rank_up(Inverse* self, const double* column, double corner) noexcept nogil:
+cdef bint rank_up(Inverse* self, const double* column, double corner, double tol) noexcept nogil:
     """Border G with a column b and a corner d. Refuse an atom that depends on the others.
 
     With z = H b and the Schur complement s = d - b'z, the new inverse is
-    [[H + zz'/s, -z/s], [-z'/s, 1/s]].
+    [[H + zz'/s, -z/s], [-z'/s, 1/s]]. s must exceed `tol` times the terms that cancelled in it.
     """
     cdef int i, k = self.k
     cdef double schur, spare, drift, size = corner
@@ -141,7 +141,7 @@ cdef bint rank_up(Inverse* self, const double* column, double corner) noexcept n
     for i in range(k):
         size += self.z[i] * self.z[i] * row(self, self.gram, i)[i]
     # Refinement leaves an error of about the square of its step.
-    if not schur > (DEPENDENT_TOL + min(drift, DRIFT_TOL) ** 2) * size:
+    if not schur > (tol + min(drift, DRIFT_TOL) ** 2) * size:
         return False
     add_outer(self, 1 / schur, self.z)
     for i in range(k):
@@ -230,7 +230,7 @@ cdef class KeptInverse:
         """Append a row of G, its diagonal entry last. Return whether it was accepted."""
         if not column.shape[0] == self.state.k + 1 <= self.state.capacity:
             raise ValueError("The column has the wrong length, or the matrix is full.")
-        return rank_up(&self.state, &column[0], column[self.state.k])
+        return rank_up(&self.state, &column[0], column[self.state.k], DEPENDENT_TOL)
 
     def rank_down(self, int j):
         """Remove row j, and move the last row there."""

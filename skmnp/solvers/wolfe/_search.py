@@ -69,11 +69,9 @@ class Search:
         bound = self.offset - _VALUE_ROUNDING * abs(self.offset) + self.engine.lower_bound()
         return float(max(self._bound, bound))
 
-    def point(self) -> Floats:
-        """Return the shortest base so far, or the unaries if no pass has ended."""
-        if not self.engine.is_started:
-            return self.problem.unary.copy()
-        return self.engine.best_point()
+    def point(self) -> Floats | None:
+        """Return the shortest base so far, or None if no pass has ended."""
+        return self.engine.best_point() if self.engine.is_started else None
 
     def is_exact(self) -> bool:
         """Return whether the run is finished, and rounding has decided nothing."""

@@ -4,6 +4,7 @@ cdef extern from *:
     """
     #define SKMNP_ROUNDING (4 * 2.220446049250313e-16)
     #define SKMNP_DEPENDENT_TOL 1e-15
+    #define SKMNP_ADOPT_TOL 1e-12
     #define SKMNP_DRIFT_TOL 1e-6
     #define SKMNP_CORRAL_TOL 1e-7
     #define SKMNP_LEVEL_TOL 1e-13
@@ -17,6 +18,8 @@ cdef extern from *:
     const double ROUNDING "SKMNP_ROUNDING"
     # The smallest Schur complement to divide by, relative to the terms that cancelled in it.
     const double DEPENDENT_TOL "SKMNP_DEPENDENT_TOL"
+    # The same for an atom that a new block takes over. No gap vouches for its independence.
+    const double ADOPT_TOL "SKMNP_ADOPT_TOL"
     # The refinement step that triggers a rebuild of the inverse, relative to the solution.
     const double DRIFT_TOL "SKMNP_DRIFT_TOL"
     # The gradient on the old atoms that counts as 0, relative to that on the new one.
