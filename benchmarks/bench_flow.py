@@ -1,10 +1,12 @@
-"""The flow engine beside PyMaxflow. Both are timed from their own input arrays to a mask."""
+"""The flow engine beside other max-flow codes, and beside an earlier release with --release.
+
+Times run from each side's own input arrays to a mask, unless a column says otherwise.
+"""
 
 from functools import cache, partial
 
-import maxflow
 import numpy as np
-import scipy.sparse as sp
+import peers
 from common import (
     added_peak,
     duration,
@@ -13,20 +15,23 @@ from common import (
     needs_data,
     race,
     ratio,
+    release,
     summary,
     table,
+    timed,
 )
 from problems import (
     GridEnergy,
     blob_energy,
     dimacs_problem,
-    edge_ends,
+    easy_energies,
+    hard_energies,
     neighbour_problem,
-    photograph_energy,
-    photographs,
 )
+from TVDCondat2013 import tvd_2017
 
-from skmnp import min_norm_point, minimize
+import skmnp
+from skmnp import minimize, prox
 from skmnp.functions import Concave, Cut, Modular
 
 OCTOPUS = {
@@ -35,99 +40,104 @@ OCTOPUS = {
 }
 
 
-def finish(graph, nodes, unary):
-    graph.add_grid_tedges(nodes, np.maximum(unary, 0), np.maximum(-unary, 0))
-    graph.maxflow()
-    return graph.get_grid_segments(nodes)
+def solve(package, energy, call="minimize", **options):
+    """`energy` is a GridEnergy, or a pair (u, W)."""
+    f, (unary, weights) = package.functions, energy
+    cut = f.Cut.from_offsets(unary.shape, weights) if isinstance(weights, dict) else f.Cut(weights)
+    return getattr(package, call)(f.Modular(unary) + cut, solver="flow", **options)
 
 
-def peer_on_grid(energy):
-    """PyMaxflow with its memory reserved, through its grid interface."""
-    shape, n_edges = energy.unary.shape, sum(w.size for w in energy.weights.values())
-    graph = maxflow.GraphFloat(energy.unary.size, n_edges)
-    nodes = graph.add_grid_nodes(shape)
-    for offset, weights in energy.weights.items():
-        structure, padded = np.zeros((3,) * len(shape)), np.zeros(shape)
-        structure[tuple(1 + step for step in offset)], padded[edge_ends(offset)[0]] = 1, weights
-        graph.add_grid_edges(nodes, padded, structure, symmetric=True)
-    return finish(graph, nodes, energy.unary)
+def contenders(args, energy, call="minimize"):
+    """Return our run, and the release's if there is one."""
+    ours = [partial(solve, skmnp, energy, call)]
+    return ours + ([partial(release(args.release), solve, energy, call)] if args.release else [])
 
 
-def peer_on_grid_edges(energy):
-    """The same through its edge lists, which is faster on some inputs."""
-    graph = maxflow.GraphFloat(energy.unary.size, sum(w.size for w in energy.weights.values()))
-    nodes = graph.add_grid_nodes(energy.unary.shape)
-    for offset, weights in energy.weights.items():
-        tails, heads = (nodes[end].ravel() for end in edge_ends(offset))
-        graph.add_edges(tails, heads, weights.ravel(), weights.ravel())
-    return finish(graph, nodes, energy.unary)
-
-
-def peer_on_graph(unary, tails, heads, forward, backward):
-    graph = maxflow.GraphFloat(len(unary), len(tails))
-    nodes = graph.add_nodes(len(unary))
-    graph.add_edges(tails, heads, backward, forward)
-    return finish(graph, nodes, unary)
-
-
-def against_peer(energy, *runs, repeats=5):
-    """Return PyMaxflow's better time, then those of `runs`, whose minimizers must match its own."""
-    peers = partial(peer_on_grid, energy), partial(peer_on_grid_edges, energy)
-    times, (mask, _, *results) = race(*peers, *runs, repeats=repeats)
-    expected = energy.function()(mask)
-    assert all(r.exact and np.isclose(r.value, expected, rtol=1e-10) for r in results)
-    return times[:2].min(), *times[2:]
+def against_pymaxflow(energy, *runs, repeats=5):
+    """Return PyMaxflow's better time, then those of `runs`, whose minima must match its own."""
+    if isinstance(energy, GridEnergy):
+        theirs = [
+            partial(p, energy) for p in (peers.pymaxflow_on_grid, peers.pymaxflow_on_grid_edges)
+        ]
+        F = energy.function()
+    else:
+        theirs = [partial(peers.pymaxflow_on_graph, *peers.edge_lists(*energy))]
+        F = Modular(energy[0]) + Cut(energy[1])
+    times, answers = race(*theirs, *runs, repeats=repeats if F.n > 10_000 else 200)
+    expected = F(answers[0])
+    assert all(
+        r.exact and np.isclose(r.value, expected, rtol=1e-10) for r in answers[len(theirs) :]
+    )
+    return times[: len(theirs)].min(), *times[len(theirs) :]
 
 
 @cache
-def photograph_energies(data, count, neighbours=4):
-    return [photograph_energy(*pair, neighbours) for pair in photographs(data, count)]
+def photographs(data, count, neighbours=4):
+    return {
+        "easy": easy_energies(data, count, neighbours),
+        "hard": hard_energies(data, count, neighbours),
+    }
 
 
-def grid_cases(args, n_volumes):
-    yield "photographs, 4 neighbours", photograph_energies(args.data, args.count)
-    yield "photographs, 8 neighbours", photograph_energies(args.data, args.count, 8)
-    yield "128³ volume, 6 neighbours", [blob_energy((128,) * 3, s) for s in range(n_volumes)]
+def speed_ups(args, cases):
+    def row(name, energies):
+        times = [against_pymaxflow(e, *contenders(args, e), repeats=3) for e in energies]
+        peer, ours, *old = np.transpose(times)
+        return name, duration(np.median(ours)), *(ratio(t / ours) for t in (peer, *old))
+
+    header = ["energies", "skmnp", "over PyMaxflow", "over the release"]
+    table(header if args.release else header[:-1], (row(*case) for case in cases))
 
 
 @needs_data
 def grids(args):
     """The minimizer on grids; the median and range over the energies."""
-    rows = (
-        summary(name, [against_peer(e, lambda e=e: minimize(e.function())) for e in energies])
-        for name, energies in grid_cases(args, 5)
-    )
-    table(["energies", "PyMaxflow", "skmnp", "speed-up"], rows)
 
+    def cases():
+        for neighbours in (4, 8):
+            for kind, energies in photographs(args.data, args.count, neighbours).items():
+                yield f"{kind} photographs, {neighbours} neighbours", energies
+        yield "128³ volumes, 6 neighbours", (blob_energy((128,) * 3, s) for s in range(3))
 
-def compare_on_graph(u, W):
-    edges = sp.triu(W + W.T, format="coo")
-    arrays = u, edges.row, edges.col, W[edges.row, edges.col], W[edges.col, edges.row]
-    times, (mask, result) = race(
-        partial(peer_on_graph, *arrays),
-        lambda: minimize(Modular(u) + Cut(W), solver="flow"),
-        repeats=5 if len(u) > 10_000 else 200,
-    )
-    assert np.isclose(result.value, (Modular(u) + Cut(W))(mask), rtol=1e-10)
-    return times
+    speed_ups(args, cases())
 
 
 @needs_data
 def graphs(args):
     """The minimizer on sparse matrices. PyMaxflow's edge lists are made before its clock starts."""
     cases = {
-        "photographs as matrices": (
-            e.as_graph() for e in photograph_energies(args.data, args.count)
-        ),
-        "neighbour graphs of 100,000 points": (neighbour_problem(100_000, s) for s in range(3)),
-        "genrmf, 575 nodes": (
-            dimacs_problem(p)[:2] for p in sorted((args.data / "genrmf").iterdir())
-        ),
+        f"{kind} photographs as matrices": (e.as_graph() for e in energies)
+        for kind, energies in photographs(args.data, args.count).items()
     }
-    rows = (
-        summary(name, [compare_on_graph(*p) for p in problems]) for name, problems in cases.items()
+    cases["neighbour graphs of 100,000 points"] = (neighbour_problem(100_000, s) for s in range(3))
+    cases["genrmf, 575 nodes"] = (
+        dimacs_problem(p)[:2] for p in sorted((args.data / "genrmf").iterdir())
     )
-    table(["energies", "PyMaxflow", "skmnp", "speed-up"], rows)
+    speed_ups(args, cases.items())
+
+
+@needs_data
+def best_peer(args):
+    """Our whole time against each peer's, and against the least of them, input by input."""
+
+    def times(energy):
+        graph = energy.as_graph() if isinstance(energy, GridEnergy) else energy
+        arrays = peers.edge_lists(*graph)
+        pymaxflow, ours = against_pymaxflow(energy, partial(solve, skmnp, energy), repeats=2)
+        *hpf, mask = peers.time_thinhpf(*arrays)
+        thin, thin_value = peers.time_thinmaxflow(*arrays)
+        F = Modular(graph[0]) + Cut(graph[1])
+        assert np.allclose([F(mask), thin_value], solve(skmnp, energy).value, rtol=1e-5)
+        return (
+            np.array([pymaxflow, *hpf, thin, min(pymaxflow, hpf[0]), min(pymaxflow, *hpf, thin)])
+            / ours
+        )
+
+    cases = {f"{k} photographs": e for k, e in photographs(args.data, args.count).items()}
+    cases["neighbour graphs"] = (neighbour_problem(100_000, s) for s in range(3))
+    header = ["PyMaxflow", "thinhpf", "its solve alone", "thinmaxflow's solve alone"]
+    rows = ((name, *map(ratio, np.transpose([times(e) for e in cases[name]]))) for name in cases)
+    table(["energies", *header, "the fastest whole", "the fastest of all"], rows)
 
 
 @needs_data
@@ -136,13 +146,58 @@ def norm_point(args):
 
     def row(name, energies):
         def runs(e):
-            return (lambda n=n: min_norm_point(e.function(), n_jobs=n) for n in (1, 2))
+            two = partial(solve, skmnp, e, "min_norm_point", n_jobs=2)
+            return two, *contenders(args, e, "min_norm_point")
 
-        peer, one, two = np.transpose([against_peer(e, *runs(e), repeats=2) for e in energies])
-        return name, duration(np.median(one)), ratio(one / peer), ratio(one / two)
+        times = [against_pymaxflow(e, *runs(e), repeats=1) for e in energies]
+        peer, two, one, *old = np.transpose(times)
+        ratios = one / peer, one / two, *(t / one for t in old)
+        return f"{name} photographs", duration(np.median(one)), *map(ratio, ratios)
 
-    header = ["energies", "one thread", "PyMaxflow cuts", "speed-up on two threads"]
-    table(header, (row(*case) for case in grid_cases(args, 1)))
+    header = ["energies", "one thread", "PyMaxflow cuts", "on two threads", "over the release"]
+    rows = (row(*case) for case in photographs(args.data, args.count).items())
+    table(header if args.release else header[:-1], rows)
+
+
+def chains(args):
+    """prox of a chain of a million elements, from z to w, against Condat's tvd_2017."""
+    n, rng = 10**6, np.random.default_rng(0)
+    signals = {
+        "noise": rng.normal(size=n),
+        "noisy steps": rng.normal(size=1000).repeat(1000) + rng.normal(size=n),
+        "random walk": rng.normal(size=n).cumsum(),
+    }
+
+    def compare(z, weight):
+        times, (theirs, ours) = race(
+            lambda: tvd_2017(z, weight), lambda: prox(Cut.from_grid((n,), weight), z), repeats=7
+        )
+        assert np.allclose(theirs, ours, atol=1e-8)
+        return times
+
+    rows = (summary(name, [compare(z, w) for w in (0.1, 1.0, 10.0)]) for name, z in signals.items())
+    table(["signal, at weights of 0.1, 1 and 10", "tvd_2017", "skmnp", "speed-up"], rows)
+
+
+def threads(args):
+    """One cut of a noisy 256³ volume."""
+    F = blob_energy((256,) * 3).function()
+    times = np.min([[timed(minimize, F, n_jobs=n)[1] for n in (1, 2)] for _ in range(2)], axis=0)
+    table(["volume", "one thread", "two", "speed-up"], [summary("256³", [times])])
+
+
+def neighbourhoods(args):
+    """Noisy volumes, with the 6 neighbours across faces and with the 8 across corners too."""
+
+    def seconds(shape, neighbours):
+        F = blob_energy(shape, neighbours=neighbours).function()
+        return timed(minimize, F)[1]
+
+    def row(neighbours):
+        tenth, whole = (seconds(shape, neighbours) for shape in [(232, 232, 46), (500, 500, 100)])
+        return neighbours, duration(tenth), duration(whole), ratio(whole / tenth)
+
+    table(["neighbours", "232 x 232 x 46", "500 x 500 x 100", "growth"], map(row, (6, 14)))
 
 
 def time_stroke(energy, seed):
@@ -167,7 +222,7 @@ def time_stroke(energy, seed):
 @needs_data
 def stroke(args):
     """Solving again after one new stroke."""
-    energies = photograph_energies(args.data, args.count)
+    energies = photographs(args.data, args.count)["easy"]
     times = [time_stroke(energy, seed) for seed, energy in enumerate(energies)]
     table(["energies", "cold", "warm", "speed-up"], [summary("photographs", times)])
 
@@ -185,27 +240,31 @@ def octopus(args):
         )
         assert result.exact
         assert abs(result.value - minimum) < 1e-5
-        return name, result.n_iter, duration(ours), ratio(ours / against_peer(energy)[0])
+        return name, result.n_iter, duration(ours), ratio(ours / against_pymaxflow(energy)[0])
 
     table(["energy", "rounds", "time", "PyMaxflow cuts"], (row(k, *v) for k, v in OCTOPUS.items()))
 
 
-def measure_growth(shape, use_peer):
+def measure_memory(shape, who):
     energy = blob_energy(shape)
-    return added_peak(lambda: peer_on_grid(energy) if use_peer else minimize(energy.function()))
+    if who == "PyMaxflow":
+        return added_peak(lambda: peers.pymaxflow_on_grid(energy))[1]
+    run = partial(solve, skmnp) if who == "skmnp" else partial(release(who), solve)
+    return added_peak(lambda: run(energy))[1]
 
 
-def growth(args):
-    """Time and added peak memory for each pixel, on noisy blobs."""
+def memory(args):
+    """Added peak memory in bytes for each pixel, on noisy blobs."""
+    names = ["PyMaxflow", "skmnp", *([args.release] if args.release else [])]
 
     def row(shape):
-        theirs, ours = (in_new_process(measure_growth, shape, peer) for peer in (True, False))
-        per_pixel = np.array([theirs, ours]).T * [[1e9], [1]] / np.prod(shape)
-        return " x ".join(map(str, shape)), *(f"{value:.0f}" for value in per_pixel.ravel())
+        sizes = (in_new_process(measure_memory, shape, who) / np.prod(shape) for who in names)
+        return " x ".join(map(str, shape)), *(f"{size:.0f}" for size in sizes)
 
-    header = ["grid", "PyMaxflow, ns", "skmnp, ns", "PyMaxflow, bytes", "skmnp, bytes"]
-    table(header, map(row, [(500, 500), (1581, 1581), (5000, 5000), (256, 256, 256)]))
+    header = ["grid", "PyMaxflow", "skmnp", "the release"][: 1 + len(names)]
+    table(header, map(row, [(500, 500), (2000, 2000), (160, 160, 160)]))
 
 
 if __name__ == "__main__":
-    main(__doc__, grids, graphs, norm_point, stroke, octopus, growth)
+    parts = grids, graphs, best_peer, norm_point, chains, threads, neighbourhoods
+    main(__doc__, *parts, stroke, octopus, memory)

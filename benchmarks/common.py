@@ -1,9 +1,12 @@
 """What the benchmarks share: the command line, timing, peak memory and tables."""
 
 import argparse
+import importlib.util
 import multiprocessing
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +20,7 @@ def main(description, *parts):
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(named)}; all by default")
     parser.add_argument("--data", type=Path, help="the folder of data sets; see docs/benchmarks.md")
     parser.add_argument("--count", type=int, help="use only this many seeds or photographs")
-    parser.add_argument("--textbook", type=Path, help="a file to use in place of textbook.py")
+    parser.add_argument("--release", type=Path, help="a folder that holds an earlier skmnp, built")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(named):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
@@ -33,6 +36,37 @@ def main(description, *parts):
 def needs_data(part):
     part.needs_data = True
     return part
+
+
+@cache
+def release(folder):
+    """Return `call(function, *args)`, which runs ``function(package, *args)`` on another skmnp."""
+    theirs = {}
+
+    def exchange():
+        names = [name for name in sys.modules if name.partition(".")[0] == "skmnp"]
+        leaving = {name: sys.modules.pop(name) for name in names}
+        sys.modules.update(theirs)
+        theirs.clear()
+        theirs.update(leaving)
+
+    def call(function, *args):
+        exchange()
+        try:
+            return function(sys.modules.get("skmnp") or _import_from(folder), *args)
+        finally:
+            exchange()
+
+    call(lambda package: None)
+    return call
+
+
+def _import_from(folder):
+    home = Path(folder) / "skmnp"
+    spec = importlib.util.spec_from_file_location("skmnp", home / "__init__.py")
+    package = sys.modules["skmnp"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(package)
+    return package
 
 
 def race(*runs, repeats=3):

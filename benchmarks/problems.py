@@ -85,13 +85,15 @@ def hard_energies(data, count=None, neighbours=4):
     return [photograph_energy(*pair, neighbours, histogram_cost) for pair in pairs]
 
 
-def blob_energy(shape, seed=0):
-    """Blobs about 40 pixels wide under noise as strong as their contrast, with axis neighbours."""
+def blob_energy(shape, seed=0, neighbours=None):
+    """Blobs about 40 pixels wide, under noise as strong as their contrast."""
     rng = np.random.default_rng(seed)
     coarse = rng.normal(size=[side // 20 + 2 for side in shape]).astype(np.float32)
     blobs = ndimage.zoom(coarse, np.divide(shape, coarse.shape), order=1) > 0
     image = blobs + rng.normal(size=shape)
     offsets = [tuple(row) for row in np.eye(len(shape), dtype=int).tolist()]
+    if neighbours == 14:
+        offsets += [(1, row, column) for row in (1, -1) for column in (1, -1)]
     return GridEnergy(0.5 - image, contrast_weights(image[..., None], offsets, 2 / len(shape)))
 
 

@@ -18,8 +18,8 @@ from skmnp.functions._cut import cut_of
 from skmnp.functions._sum import terms_of
 from skmnp.solvers._problem import Outcome, Problem
 
-# The first price, relative to the unaries at an arc; and the factors by which it rises in each round,
-# where an implication was broken and elsewhere.
+# The first price, relative to the unaries at an arc; and the factors by which it rises in each
+# round, where an implication was broken and elsewhere.
 FIRST_PRICE, BROKEN_RISE, OTHER_RISE = 4.0, 16.0, 2.0
 # The rounding of x / metric within one level, relative to that level.
 SAME_LEVEL_TOL = 4 * np.finfo(float).eps
