@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from extras import PUBLIC_MODULES, skip_without_extra
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,7 +30,8 @@ def test_python_blocks_run(page, tmp_path, monkeypatch):
         for block in PYTHON_BLOCK.finditer(text):
             # The padding makes a traceback point at the page's own lines.
             padding = "\n" * text.count("\n", 0, block.start(1))
-            exec(compile(padding + block[1], str(page), "exec"), namespace)
+            with skip_without_extra():
+                exec(compile(padding + block[1], str(page), "exec"), namespace)
     finally:
         plt.close("all")
 
@@ -45,7 +47,7 @@ def test_index_lists_every_page():
     assert {page.name for page in PAGES} <= listed
 
 
-@pytest.mark.parametrize("module", ["skmnp", "skmnp.functions", "skmnp.metrics", "skmnp.plot"])
+@pytest.mark.parametrize("module", PUBLIC_MODULES)
 def test_api_page_lists_every_public_name(module):
     listed = re.findall(rf"^\| `{module}\.(\w+)` \|", text_of(ROOT / "docs" / "api.md"), re.M)
     package = importlib.import_module(module)

@@ -5,33 +5,26 @@ import importlib
 import inspect
 
 import pytest
-
-# Each public module, and the packages beyond the plain install that its examples need.
-MODULES = {
-    "skmnp": [],
-    "skmnp.functions": [],
-    "skmnp.metrics": [],
-    "skmnp.plot": ["matplotlib"],
-    "skmnp.cli": [],
-    "skmnp.io": [],
-}
+from extras import PUBLIC_MODULES, skip_without_extra
 
 
 def public_objects():
-    for name in MODULES:
-        module = importlib.import_module(name)
-        for key in getattr(module, "__all__", ()):
+    for module in map(importlib.import_module, PUBLIC_MODULES):
+        for key in module.__all__:
             if inspect.isclass(member := getattr(module, key)) or inspect.isfunction(member):
-                yield pytest.param(name, member, id=f"{name}.{key}")
+                yield pytest.param(member, id=f"{module.__name__}.{key}")
 
 
-@pytest.mark.parametrize(("module", "member"), list(public_objects()))
-def test_has_an_example_that_runs(module, member, tmp_path, monkeypatch):
-    for package in MODULES[module]:
-        pytest.importorskip(package)
+@pytest.mark.parametrize("member", list(public_objects()))
+def test_has_an_example_that_runs(member, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    runner = doctest.DebugRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     for test in doctest.DocTestFinder().find(member, module=False, globs={}):
-        runner.run(test)
+        with skip_without_extra():
+            try:
+                runner.run(test)
+            except doctest.UnexpectedException as failure:
+                raise failure.exc_info[1] from failure.exc_info[1].__cause__
+            except doctest.DocTestFailure as failure:
+                pytest.fail(f"{failure.example.source}gave {failure.got}")
     assert runner.tries > 0
-    assert runner.failures == 0

@@ -4,6 +4,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from extras import skip_without_extra
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("plot_*.py"))
 
@@ -15,7 +16,8 @@ def test_example_draws_a_figure(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plt, "show", lambda: None)
     try:
-        runpy.run_path(str(path), run_name="__main__")
+        with skip_without_extra():
+            runpy.run_path(str(path), run_name="__main__")
         figures = [plt.figure(number) for number in plt.get_fignums()]
         assert figures
         for figure in figures:

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-MODULES = ["skmnp", "skmnp.functions", "skmnp.metrics", "skmnp.plot", "skmnp.cli"]
+from extras import PUBLIC_MODULES
 
 
 def describe_call(name, function):
@@ -36,7 +36,7 @@ def describe_class(name, cls):
 
 
 def public_api():
-    for module in map(importlib.import_module, MODULES):
+    for module in map(importlib.import_module, PUBLIC_MODULES):
         for key in module.__all__:
             name, member = f"{module.__name__}.{key}", getattr(module, key)
             if inspect.isclass(member):
@@ -54,7 +54,7 @@ def test_the_public_interface_is_the_pinned_one():
 def test_the_solvers_alone_load_no_heavy_package():
     code = (
         "import sys, skmnp; skmnp.minimize(skmnp.functions.Modular([1, -1]));"
-        "print(*{'sklearn', 'skimage', 'matplotlib', 'PIL'} & set(sys.modules))"
+        "print(*{'sklearn', 'skimage', 'matplotlib', 'PIL', 'dask', 'torch'} & set(sys.modules))"
     )
     loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
     assert loaded.stdout.split() == []

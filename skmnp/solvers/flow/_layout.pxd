@@ -5,13 +5,18 @@
 # the arc back has capacity left, which is much cheaper to read than that capacity.
 # Structs are passed by value, so that the compiler keeps their fields in registers.
 
+
+# A node or a slot. Arrays store 32 bits, but loops on 64 need no conversions.
+ctypedef Py_ssize_t Index
+
+
 cdef struct Bands:
     # A grid of any dimension: slot s leads from every node i to i + steps[s], and slots 2k and
     # 2k + 1 are opposite. Arcs that leave the grid have no capacity either way, and all arrays
     # by node are padded at both ends so that they can be read there.
     double* residual
     unsigned char* inlets
-    int degree
+    Index degree
     const int* steps
 
 
@@ -19,7 +24,7 @@ cdef struct Square:
     # The same with four neighbours, which lets the compiler unroll every loop.
     double* residual
     unsigned char* inlets
-    int[4] steps
+    Index[4] steps
 
 
 cdef struct Arcs:
@@ -37,14 +42,14 @@ ctypedef fused Layout:
     Arcs
 
 
-cdef inline int begin(Layout g, int i) noexcept nogil:
+cdef inline Index begin(Layout g, Index i) noexcept nogil:
     if Layout is Arcs:
         return g.first[i]
     else:
         return 0
 
 
-cdef inline int end(Layout g, int i) noexcept nogil:
+cdef inline Index end(Layout g, Index i) noexcept nogil:
     if Layout is Arcs:
         return g.first[i + 1]
     elif Layout is Square:
@@ -53,32 +58,32 @@ cdef inline int end(Layout g, int i) noexcept nogil:
         return g.degree
 
 
-cdef inline int head(Layout g, int i, int s) noexcept nogil:
+cdef inline Index head(Layout g, Index i, Index s) noexcept nogil:
     if Layout is Arcs:
         return g.heads[s]
     else:
         return i + g.steps[s]
 
 
-cdef inline int mate(Layout g, int s) noexcept nogil:
+cdef inline Index mate(Layout g, Index s) noexcept nogil:
     if Layout is Arcs:
         return g.mates[s]
     else:
         return s ^ 1
 
 
-cdef inline Py_ssize_t arc(Layout g, int i, int s) noexcept nogil:
+cdef inline Index arc(Layout g, Index i, Index s) noexcept nogil:
     if Layout is Arcs:
         return s
     else:
-        return <Py_ssize_t>i * end(g, i) + s
+        return i * end(g, i) + s
 
 
-cdef inline double* outgoing(Layout g, int i, int s) noexcept nogil:
+cdef inline double* outgoing(Layout g, Index i, Index s) noexcept nogil:
     """Return the residual capacity from i to its neighbour."""
     return g.residual + arc(g, i, s)
 
 
-cdef inline double* incoming(Layout g, int i, int s) noexcept nogil:
+cdef inline double* incoming(Layout g, Index i, Index s) noexcept nogil:
     """Return the residual capacity to i from its neighbour."""
     return outgoing(g, head(g, i, s), mate(g, s))

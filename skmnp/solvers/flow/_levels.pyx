@@ -8,7 +8,9 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from skmnp.solvers.flow._layout cimport Layout, arc, begin, end, head, incoming, mate, outgoing
+from skmnp.solvers.flow._layout cimport (
+    Index, Layout, arc, begin, end, head, incoming, mate, outgoing,
+)
 from skmnp.solvers.flow._network cimport BANDS, SQUARE, Network, new_preflow
 from skmnp.solvers.flow._preflow cimport Preflow, find_inlets, push_relabel, weight_of
 from skmnp.solvers.flow._state cimport BELOW, DONE, FREE, STOPPED, Poll, new_poll
@@ -198,7 +200,7 @@ cdef void divide(Layout g, Preflow* task, Partition blocks, int lo) noexcept nog
 cdef inline void link_components(Layout g, Preflow* task, Partition blocks) noexcept nogil:
     """Erase the arcs between sides, and link each node to a lower one of its component."""
     cdef int* parent = task.height
-    cdef int p, i, s, j, root, other
+    cdef Index p, i, s, j, root, other
     for p in range(task.m):
         root = i = task.members[p]
         parent[i], blocks.sizes[i] = i, 0

@@ -1,4 +1,4 @@
-from skmnp.solvers.flow._layout cimport Layout
+from skmnp.solvers.flow._layout cimport Index, Layout
 from skmnp.solvers.flow._state cimport Poll
 
 
@@ -18,7 +18,7 @@ cdef struct Preflow:
     Poll* poll
 
 
-cdef inline double weight_of(Preflow* task, int i) noexcept nogil:
+cdef inline double weight_of(Preflow* task, Index i) noexcept nogil:
     return task.weights[i & task.weighted]
 
 

@@ -30,7 +30,7 @@ cdef double LIFTS = 0.4
 
 cdef void find_inlets(Layout g, int n) noexcept nogil:
     """Set `inlets`, which push-relabel needs at its start and keeps up to date."""
-    cdef int i, s
+    cdef Index i, s
     for i in range(n):
         for s in range(begin(g, i), end(g, i)):
             g.inlets[arc(g, i, s)] = incoming(g, i, s)[0] > 0
@@ -42,7 +42,7 @@ cdef int push_relabel(Layout g, Preflow task) except -1 nogil:
     Nodes that can reach a sink end on the side ABOVE, and all others BELOW. Meanwhile `task.live`
     lists the nodes that are neither sinks nor cut off.
     """
-    cdef int p, i, n_live = 0
+    cdef Index p, i, n_live = 0
     cdef uint32_t flip = 0
     cdef Ring active
     for p in range(task.m):
@@ -65,22 +65,23 @@ cdef int push_relabel(Layout g, Preflow task) except -1 nogil:
     return DONE
 
 
-cdef inline int member(Preflow* task, int p) noexcept nogil:
+cdef inline int member(Preflow* task, Index p) noexcept nogil:
     return p if task.members == NULL else task.members[p]
 
 
-cdef inline double level_of(Preflow* task, int i) noexcept nogil:
+cdef inline double level_of(Preflow* task, Index i) noexcept nogil:
     return task.level * weight_of(task, i)
 
 
-cdef int relabel_all(Layout g, Preflow task, int n_live) noexcept nogil:
+cdef Index relabel_all(Layout g, Preflow task, Index n_live) noexcept nogil:
     """Set exact heights by breadth-first search. Return how many nodes it leaves in `live`.
 
     Where an arc is closed a node looks at itself, since another thread may hold its neighbour.
     """
     cdef int* height = task.height
     cdef int* live = task.live
-    cdef int p, i, s, j, found, above, n_low = 0, count = 0
+    cdef Index p, i, s, j, found, n_low = 0, count = 0
+    cdef int above
     # No arc to a sink ever opens, so only the lowest nodes can have one.
     for p in range(n_live):
         i = live[n_low] = live[p]
@@ -89,14 +90,14 @@ cdef int relabel_all(Layout g, Preflow task, int n_live) noexcept nogil:
     for p in range(n_low):
         i, found = live[p], False
         for s in range(begin(g, i), end(g, i)):
-            found |= height[i + ((head(g, i, s) - i) & -<int>(outgoing(g, i, s)[0] > 0))] == 0
+            found |= height[i + ((head(g, i, s) - i) & -<Index>(outgoing(g, i, s)[0] > 0))] == 0
         height[i], live[count], count = 1 if found else CUT_OFF, i, count + found
     p = 0
     while p < count:
         i = live[p]
         above = height[i] + 1
         for s in range(begin(g, i), end(g, i)):
-            j = i + ((head(g, i, s) - i) & -<int>g.inlets[arc(g, i, s)])
+            j = i + ((head(g, i, s) - i) & -<Index>g.inlets[arc(g, i, s)])
             found = height[j] == CUT_OFF
             height[j], live[count], count = min(height[j], above), j, count + found
         p += 1
@@ -104,22 +105,22 @@ cdef int relabel_all(Layout g, Preflow task, int n_live) noexcept nogil:
     return count
 
 
-cdef inline Ring queue_excesses(Preflow task, int n_live) noexcept nogil:
+cdef inline Ring queue_excesses(Preflow task, Index n_live) noexcept nogil:
     """Queue the farthest first, so that each push gathers those of the nodes behind it."""
     cdef Ring active = new_ring(task.queue, task.m + 1)
-    cdef int p, i
+    cdef Index p, i
     for p in range(n_live - 1, -1, -1):
         i = active.items[active.end] = task.live[p]
         active.end += task.x[i] < level_of(&task, i)
     return active
 
 
-cdef int discharge(
-    Layout g, Preflow task, Ring active, int n_live, uint32_t flip
+cdef Index discharge(
+    Layout g, Preflow task, Ring active, Index n_live, uint32_t flip
 ) except -2 nogil:
     """Push to each node's lowest neighbour, until the heights are stale. -1 means stopped."""
     cdef int* height = task.height
-    cdef int i, s, turns = 0, lifts = <int>(LIFTS * n_live) + 4
+    cdef Index i, s, turns = 0, lifts = <Index>(LIFTS * n_live) + 4
     cdef uint64_t key
     cdef uint32_t lowest
     while lifts > 0 and not is_empty(&active):
@@ -149,11 +150,11 @@ cdef int discharge(
 
 
 cdef inline uint64_t lowest_slot(
-    Layout g, const int* height, int i, uint32_t flip
+    Layout g, const int* height, Index i, uint32_t flip
 ) noexcept nogil:
     """Return the least height behind an open arc in the upper bits, and its flipped slot below."""
     cdef uint64_t key, least = <uint64_t>-1
-    cdef int s
+    cdef Index s
     for s in range(begin(g, i), end(g, i)):
         key = <uint64_t>height[head(g, i, s)] << 32 | (<uint32_t>s ^ flip)
         least = min(least, key | (<uint64_t>(outgoing(g, i, s)[0] > 0) - 1))
@@ -161,10 +162,10 @@ cdef inline uint64_t lowest_slot(
 
 
 cdef inline int push(
-    Layout g, Preflow* task, Ring* active, int n_live, int i, int s
+    Layout g, Preflow* task, Ring* active, Index n_live, Index i, int s
 ) noexcept nogil:
     """Move what fits of an excess. Return 1 if that fills a sink, which then joins `live`."""
-    cdef int j = head(g, i, s)
+    cdef Index j = head(g, i, s)
     cdef double own = level_of(task, i), level = level_of(task, j), before = task.x[j]
     cdef double amount = min(own - task.x[i], outgoing(g, i, s)[0], DBL_MAX)
     cdef double crumb = CRUMB * amount, after = before - amount, left = task.x[i] + amount

@@ -11,9 +11,9 @@ from skmnp.solvers.flow._layout cimport Arcs, begin, end, head, incoming, outgoi
 from skmnp.solvers.flow._state cimport CRUMB, DONE, STOPPED, less, must_stop, send
 
 
-cdef int sweep(Layout g, double* x, double* room, int lo, int hi, Poll* poll) except -1 nogil:
+cdef int sweep(Layout g, double* x, double* room, Index lo, Index hi, Poll* poll) except -1 nogil:
     """Send flow among the nodes from `lo` to `hi`. `room` is scratch, by node."""
-    cdef int pair
+    cdef Index pair
     if Layout is Arcs:
         serve_neighbours(g, x, lo, hi)
     else:
@@ -27,10 +27,10 @@ cdef int sweep(Layout g, double* x, double* room, int lo, int hi, Poll* poll) ex
 
 
 cdef inline void measure_room(
-    Layout g, const double* x, double* room, int lo, int hi, int s
+    Layout g, const double* x, double* room, Index lo, Index hi, int s
 ) noexcept nogil:
     """Find the flow that each node's line can take in beyond slot s, or if negative, send back."""
-    cdef int i, step = head(g, 0, s)
+    cdef Index i, step = head(g, 0, s)
     cdef double ahead = 0
     for i in range(max(hi - step, lo), hi):
         room[i] = 0
@@ -50,10 +50,10 @@ cdef inline double clip(double value, double low, double high) noexcept nogil:
 
 
 cdef inline void fill_room(
-    Layout g, double* x, const double* room, int lo, int hi, int s
+    Layout g, double* x, const double* room, Index lo, Index hi, int s
 ) noexcept nogil:
     """Pass each node's x on, as far as the rest of its line cancels it."""
-    cdef int i
+    cdef Index i
     cdef double flow, crumb
     for i in range(lo, hi):
         # A product that underflows only leaves more to the search.
@@ -73,8 +73,8 @@ cdef inline double without_crumb(double value, double crumb) noexcept nogil:
     return value if fabs(value) > crumb else 0
 
 
-cdef void serve_neighbours(Arcs g, double* x, int lo, int hi) noexcept nogil:
-    cdef int i, s, j
+cdef void serve_neighbours(Arcs g, double* x, Index lo, Index hi) noexcept nogil:
+    cdef Index i, s, j
     cdef double amount
     for i in range(lo, hi):
         for s in range(begin(g, i), end(g, i) if x[i] < 0 else 0):

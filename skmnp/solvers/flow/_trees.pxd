@@ -1,4 +1,4 @@
-from skmnp.solvers.flow._layout cimport Layout
+from skmnp.solvers.flow._layout cimport Index, Layout
 from skmnp.solvers.flow._state cimport Poll, Ring
 
 
@@ -20,6 +20,6 @@ cdef struct Forest:
     Poll poll
 
 
-cdef void plant(Layout g, Forest* forest, int lo, int hi) noexcept nogil
+cdef void plant(Layout g, Forest* forest, Index lo, Index hi) noexcept nogil
 cdef void replant(Layout g, Forest* forest, const Py_ssize_t* changed, int count) noexcept nogil
 cdef int search(Layout g, Forest* shared, double allowance) except -1 nogil

@@ -25,31 +25,31 @@ cdef enum:
     BATCH = 256
 
 
-cdef inline double* downward(Layout g, int side, int i, int s) noexcept nogil:
+cdef inline double* downward(Layout g, int side, Index i, Index s) noexcept nogil:
     """Return the capacity that lets i be the parent of its neighbour."""
     return outgoing(g, i, s) if side == BELOW else incoming(g, i, s)
 
 
-cdef inline double* upward(Layout g, int side, int i, int s) noexcept nogil:
+cdef inline double* upward(Layout g, int side, Index i, Index s) noexcept nogil:
     """Return the capacity that lets i be a child of its neighbour."""
     return incoming(g, i, s) if side == BELOW else outgoing(g, i, s)
 
 
-cdef inline void activate(Forest* forest, int i) noexcept nogil:
+cdef inline void activate(Forest* forest, Index i) noexcept nogil:
     push_if(&forest.active, i, 1 - forest.queued[i])
     forest.queued[i] = True
 
 
-cdef inline void orphan(Forest* forest, int i) noexcept nogil:
+cdef inline void orphan(Forest* forest, Index i) noexcept nogil:
     forest.links[i].parent = ORPHAN
     push_if(&forest.orphans, i, 1)
 
 
-cdef void plant(Layout g, Forest* forest, int lo, int hi) noexcept nogil:
+cdef void plant(Layout g, Forest* forest, Index lo, Index hi) noexcept nogil:
     """Make each node whose x is not 0 a root, and activate those that can grow."""
     cdef const double* x = forest.x
     cdef signed char* side = forest.side
-    cdef Py_ssize_t i
+    cdef Index i
     forest.time = forest.active.first = forest.active.end = 0
     memset(forest.queued + lo, False, hi - lo)
     memset(forest.links + lo, ROOT, (hi - lo) * sizeof(Link))
@@ -60,12 +60,11 @@ cdef void plant(Layout g, Forest* forest, int lo, int hi) noexcept nogil:
         lo += BATCH
 
 
-cdef inline void activate_border(Layout g, Forest* forest, int lo, int count) noexcept nogil:
+cdef inline void activate_border(Layout g, Forest* forest, Index lo, int count) noexcept nogil:
     cdef const signed char* side = forest.side
     cdef const signed char* beside
     cdef signed char[BATCH] differs
-    cdef Py_ssize_t p
-    cdef int s
+    cdef Index p, s
     memset(differs, Layout is Arcs, BATCH)
     if Layout is not Arcs:
         # This loop runs on vectors, and rules out most nodes.
@@ -78,9 +77,10 @@ cdef inline void activate_border(Layout g, Forest* forest, int lo, int count) no
             activate(forest, lo + p)
 
 
-cdef inline bint can_grow(Layout g, const signed char* side, int i) noexcept nogil:
+cdef inline bint can_grow(Layout g, const signed char* side, Index i) noexcept nogil:
     # Where the forests touch, it is enough that the node below is active.
-    cdef int s, found = False
+    cdef Index s
+    cdef int found = False
     if side[i] == BELOW:
         for s in range(begin(g, i), end(g, i)):
             found |= <int>(side[head(g, i, s)] != BELOW) & <int>(outgoing(g, i, s)[0] > 0)
@@ -95,7 +95,7 @@ cdef inline bint can_grow(Layout g, const signed char* side, int i) noexcept nog
 
 cdef void replant(Layout g, Forest* forest, const Py_ssize_t* changed, int count) noexcept nogil:
     """Mend finished trees after some nodes' x changed, or their arcs grew (Kohli and Torr)."""
-    cdef int p, i, s, j
+    cdef Index p, i, s, j
     forest.time += 1
     for p in range(count):
         i = changed[p]
@@ -119,7 +119,8 @@ cdef void replant(Layout g, Forest* forest, const Py_ssize_t* changed, int count
 cdef int search(Layout g, Forest* shared, double allowance) except -1 nogil:
     """Grow the trees and augment, until no path is left or the allowance of work is spent."""
     cdef Forest forest = shared[0]
-    cdef int i, s, status = DONE
+    cdef Index i, s
+    cdef int status = DONE
     cdef double limit = forest.poll.work + allowance
     while status == DONE and not is_empty(&forest.active):
         i = pop(&forest.active)
@@ -144,10 +145,11 @@ cdef int search(Layout g, Forest* shared, double allowance) except -1 nogil:
     return status
 
 
-cdef inline int grow(Layout g, Forest* forest, int side, int i, int first) noexcept nogil:
+cdef inline Index grow(Layout g, Forest* forest, int side, Index i, Index first) noexcept nogil:
     """Take in free neighbours from slot `first` on. Return a slot that meets the other forest."""
     cdef Link* links = forest.links
-    cdef int s, j, depth = links[i].depth + 1, stamp = links[i].stamp
+    cdef Index s, j
+    cdef int depth = links[i].depth + 1, stamp = links[i].stamp
     for s in range(first, end(g, i)):
         j = head(g, i, s)
         if forest.side[j] == side or not downward(g, side, i, s)[0] > 0:
@@ -160,9 +162,9 @@ cdef inline int grow(Layout g, Forest* forest, int side, int i, int first) noexc
     return NO_SLOT
 
 
-cdef inline void augment(Layout g, Forest* forest, int i, int s) noexcept nogil:
+cdef inline void augment(Layout g, Forest* forest, Index i, Index s) noexcept nogil:
     """Send what fits between the roots at both ends of a slot that joins the two forests."""
-    cdef int j = head(g, i, s)
+    cdef Index j = head(g, i, s)
     if forest.side[i] == ABOVE:
         i, j, s = j, i, mate(g, s)
     cdef double amount = min(
@@ -174,7 +176,7 @@ cdef inline void augment(Layout g, Forest* forest, int i, int s) noexcept nogil:
     send_through_tree(g, forest, ABOVE, j, amount)
 
 
-cdef inline double bottleneck(Layout g, Forest* forest, int side, int i) noexcept nogil:
+cdef inline double bottleneck(Layout g, Forest* forest, int side, Index i) noexcept nogil:
     cdef const Link* links = forest.links
     cdef double amount = DBL_MAX
     cdef int length = 1
@@ -185,7 +187,7 @@ cdef inline double bottleneck(Layout g, Forest* forest, int side, int i) noexcep
     return min(amount, side * forest.x[i])
 
 
-cdef inline double* to_parent(Layout g, int side, int i, Link link) noexcept nogil:
+cdef inline double* to_parent(Layout g, int side, Index i, Link link) noexcept nogil:
     """Return the capacity that a path needs between a node and its parent."""
     if side == BELOW:
         return outgoing(g, link.parent, mate(g, link.slot))
@@ -193,7 +195,7 @@ cdef inline double* to_parent(Layout g, int side, int i, Link link) noexcept nog
 
 
 cdef inline void send_through_tree(
-    Layout g, Forest* forest, int side, int i, double amount
+    Layout g, Forest* forest, int side, Index i, double amount
 ) noexcept nogil:
     cdef Link link = forest.links[i]
     while link.parent != ROOT:
@@ -207,7 +209,7 @@ cdef inline void send_through_tree(
 
 
 cdef inline void adopt_all(Layout g, Forest* forest) noexcept nogil:
-    cdef int i
+    cdef Index i
     while not is_empty(&forest.orphans):
         i = pop(&forest.orphans)
         if forest.side[i] == BELOW:
@@ -217,9 +219,10 @@ cdef inline void adopt_all(Layout g, Forest* forest) noexcept nogil:
     forest.orphans.first = forest.orphans.end = 0
 
 
-cdef inline void adopt(Layout g, Forest* forest, int side, int i) noexcept nogil:
+cdef inline void adopt(Layout g, Forest* forest, int side, Index i) noexcept nogil:
     """Give an orphan the parent that is nearest to a root, or else set it free."""
-    cdef int s, j, depth, best = NO_SLOT, least = INT_MAX
+    cdef Index s, j, best = NO_SLOT
+    cdef int depth, least = INT_MAX
     forest.poll.work += 2 * (end(g, i) - begin(g, i))
     for s in range(begin(g, i), end(g, i)):
         j = head(g, i, s)
@@ -245,10 +248,11 @@ cdef inline void adopt(Layout g, Forest* forest, int side, int i) noexcept nogil
             activate(forest, j)
 
 
-cdef inline int find_depth(Forest* forest, int start) noexcept nogil:
+cdef inline int find_depth(Forest* forest, Index start) noexcept nogil:
     """Return the distance to a root and note it along the way, or INT_MAX below an orphan."""
     cdef Link* links = forest.links
-    cdef int i = start, depth = 0, time = forest.time, step
+    cdef Index i = start
+    cdef int depth = 0, time = forest.time, step
     while links[i].stamp != time and links[i].parent >= 0:
         i, depth = links[i].parent, depth + 1
     forest.poll.work += depth

@@ -8,7 +8,9 @@ from libc.math cimport fabs
 
 import numpy as np
 
-from skmnp.solvers.flow._layout cimport Arcs, Layout, arc, begin, end, head, incoming, outgoing
+from skmnp.solvers.flow._layout cimport (
+    Arcs, Index, Layout, arc, begin, end, head, incoming, outgoing,
+)
 from skmnp.solvers.flow._network cimport ARCS, BANDS, SQUARE, Network
 
 # What an old flow leaves of a unary or a capacity that counts as 0, relative to that flow.
@@ -105,7 +107,7 @@ cdef class MoveBuilder:
 cdef void build(Layout g, double* x, Move move, const double* flows) noexcept nogil:
     cdef const double* to_label = move.distance + <Py_ssize_t>move.label * move.n_labels
     cdef const double* to_own
-    cdef int i, s, other
+    cdef Index i, s, other
     cdef double unary, half, own, capacity, flow, size
     for i in range(move.n):
         unary, own, size = move.offered[i] - move.costs[i], to_label[move.labels[i]], 0
@@ -122,7 +124,7 @@ cdef void build(Layout g, double* x, Move move, const double* flows) noexcept no
         x[i] = unary if fabs(unary) > STALE_TOL * size else 0
 
 
-cdef inline double flow_of(Layout g, const double* flows, int i, int s) noexcept nogil:
+cdef inline double flow_of(Layout g, const double* flows, Index i, Index s) noexcept nogil:
     if Layout is Arcs:
         return flows[s]
     else:
@@ -131,7 +133,7 @@ cdef inline double flow_of(Layout g, const double* flows, int i, int s) noexcept
 
 cdef void read_flow(Layout g, int n, double* flows) noexcept nogil:
     """Both arcs of an edge start with one capacity, so their difference is twice the flow."""
-    cdef int i, s, pair
+    cdef Index i, s, pair
     for i in range(n):
         if Layout is Arcs:
             for s in range(begin(g, i), end(g, i)):
@@ -145,8 +147,7 @@ cdef void read_flow(Layout g, int n, double* flows) noexcept nogil:
 cdef (double, double) change_of(
     Layout g, const signed char* side, Move move, const Py_ssize_t[::1] nodes
 ) noexcept nogil:
-    cdef int i, j, s
-    cdef Py_ssize_t p
+    cdef Index p, i, j, s
     cdef const double* to_other
     cdef double change = 0, size = 0, weight, before, after
     for p in range(nodes.shape[0]):
