@@ -38,9 +38,6 @@ class FacilityLocation(GroupFunction):
     def _as_groups(self) -> Maxima:
         return Maxima(self._matrix, np.zeros(self._matrix.shape[0]))
 
-    def graph_form(self) -> Any:
-        return None
-
     def _minor(self, inside: Mask, free: Mask) -> FacilityLocation:
         served, rest = self._as_groups().values(inside), self._matrix[:, free]
         rest.data = np.maximum(rest.data - served[rest.indices], 0)

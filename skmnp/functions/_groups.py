@@ -31,6 +31,8 @@ Curve: TypeAlias = str | Callable[[Floats, Floats], ArrayLike]
 
 # How far g may dip below a chord, relative to its largest value on the group.
 CONCAVITY_TOL = 1e-9
+# Up to here, sums of whole numbers have no rounding.
+LARGEST_EXACT = 2.0**53
 
 
 class Curves(NamedTuple):
@@ -48,7 +50,8 @@ class Curves(NamedTuple):
         if len(k) == 0:
             return np.empty(0)
         # A sum in another order can miss m by rounding, which sqrt(m - k) would magnify.
-        values = as_floats(self.g(np.where(k >= m * (1 - WHOLE_TOL), m, k), m.copy()), "g(k, m)")
+        is_whole = (k >= m * (1 - WHOLE_TOL)) & ((m - k < 1) | (m > LARGEST_EXACT))
+        values = as_floats(self.g(np.where(is_whole, m, k), m.copy()), "g(k, m)")
         if values.shape != k.shape:
             raise ValueError(f"g must be vectorized: it gave shape {values.shape} for {k.shape}.")
         return values

@@ -3,8 +3,7 @@
 import numpy as np
 
 from skmnp._typing import Floats
-from skmnp.functions._group_kernel import WHOLE_TOL
-from skmnp.functions._groups import Curves, Groups, Maxima
+from skmnp.functions._groups import LARGEST_EXACT, Curves, Groups, Maxima
 from skmnp.functions._sum import terms_of
 from skmnp.solvers._problem import Problem
 
@@ -45,8 +44,7 @@ def group_sizes(c: float, term: Groups, flow: Floats | float) -> Floats:
 
 def _drift(c: float, term: Curves, flow: Floats | float) -> Floats | float:
     """Return k times the slope where g falls most steeply, as far as rounding in k can matter."""
-    largest_exact = 2.0**53 if isinstance(term.g, str) else 1 / WHOLE_TOL
-    if term.is_integral() and term.whole.max(initial=0) < largest_exact:
+    if term.is_integral() and term.whole.max(initial=0) <= LARGEST_EXACT:
         return 0.0
     end = term.chosen + term.totals()
     fall = term.curve(end * (1 - _STEP), term.whole) - term.curve(end, term.whole)
