@@ -1,6 +1,7 @@
 """Segmentation of images and volumes."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, Self
@@ -14,13 +15,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmnp._labelling._marks import is_labelled
 from skmnp._typing import Mask
-from skmnp.estimators._base import EnergyEstimator, check_weight
+from skmnp.estimators._base import check_weight
+from skmnp.estimators._blockwise import BlockwiseSegmenter
 from skmnp.image import _arguments, _classes
 from skmnp.image._appearance import Appearance, learn_appearance
 from skmnp.image._arguments import is_batch
 from skmnp.image._hinted_image import HintedImage
 from skmnp.image._pipeline import Segmentation
-from skmnp.image._prediction import label_rows, nearest_level_set
+from skmnp.image._prediction import FittedImage, Predictor, nearest_level_set
 from skmnp.image._pretrained import with_patches
 from skmnp.image._settings import Settings
 from skmnp.metrics import iou_score
@@ -28,7 +30,7 @@ from skmnp.metrics import iou_score
 _PER_IMAGE = ("labels_", "energy_", "minimizer_", "result_", "superpixels_")
 
 
-class MNPSegmenter(EnergyEstimator):
+class MNPSegmenter(BlockwiseSegmenter):
     """Cut objects out of an image or a volume, from strokes, a box or class costs.
 
     The labels minimize a cost for each pixel's class, from its colour and its position, plus the
@@ -53,7 +55,8 @@ class MNPSegmenter(EnergyEstimator):
         Keeps the pixels as the ground set, and charges this much for each pixel that disagrees
         with the majority of its superpixel. Needs `superpixels` and two classes.
     penalty : SubmodularFunction or callable, optional
-        Added to a two-class energy. A callable builds it from X.
+        Added to a two-class energy: a function of the pixels, or of the `superpixels`. A callable
+        builds it from X, and gets their labels too if it has a parameter named `superpixels`.
     image_shape : tuple of int, optional
         The grid of a table that has one row for each pixel, in C order.
     channel_axis : int, None or "auto", default="auto"
@@ -63,7 +66,7 @@ class MNPSegmenter(EnergyEstimator):
         The size of a pixel along each axis.
     unlabeled : object, default=-1
         The value of unmarked pixels in y. Use 0 for scikit-image's marks.
-    solver : {"auto", "wolfe", "flow"}, default="auto"
+    solver : {"auto", "wolfe", "flow", "flow+wolfe"}, default="auto"
         What minimizes `energy_`; see `skmnp.minimize`.
     n_jobs : int, optional
         How many images of a list, or parts of `norm_point_`, to work on at once.
@@ -84,7 +87,8 @@ class MNPSegmenter(EnergyEstimator):
     result_ : result of `skmnp.minimize`, or a list of them
         The solver's answer for `energy_`, with its duality gap.
     superpixels_ : ndarray shaped like the pixels, or None
-        Each pixel's element of `energy_`, if superpixels are the ground set.
+        Each pixel's element of `energy_`, if superpixels are the ground set. With `consistency`
+        and a `penalty` on superpixels, its superpixel; their elements follow the pixels'.
     classes_ : ndarray of shape (n_classes,)
         The classes in order. The first is the background.
     estimator_ : classifier or None
@@ -153,7 +157,8 @@ class MNPSegmenter(EnergyEstimator):
         ----------
         X : array-like, or a list of arrays
             An image, a volume, a table of pixels, or a list of images. With a list, the other
-            arguments are lists too, whose entries may be None.
+            arguments are lists too, whose entries may be None. A Dask or Zarr array is segmented
+            block by block, and gives `labels_` as a Dask array; see the page on large volumes.
         y : array-like shaped like the pixels, optional
             Marks, which are always respected: a class, or `unlabeled`, for each pixel.
         box : tuple, optional
@@ -169,6 +174,8 @@ class MNPSegmenter(EnergyEstimator):
         """
         with self._all_or_nothing():
             self._check_params()
+            if self._is_lazy(X, y):
+                return self._fit_blockwise(X, y, box, unary, mask)
             images, classes = _arguments.read_images(self, X, y, box=box, unary=unary, mask=mask)
             self.n_features_in_, self._settings = len(images[0].image), vars(Settings.of(self))
             if is_batch(X):
@@ -196,13 +203,31 @@ class MNPSegmenter(EnergyEstimator):
         -------
         ndarray shaped like the pixels, or a list of them
         """
-        check_is_fitted(self, "labels_")
-        fitted = HintedImage(**self._singles()[0]._hinted)
-        rows = _arguments.by_image(X, y=None, box=box, unary=unary, mask=mask)
-        images = [_arguments.read_hinted(self, row, fitted) for row in rows]
-        if not is_batch(X):
-            return self._predict_image(images[0])
-        return self._parallel()(delayed(self._predict_image)(hinted) for hinted in images)
+        predictor = self._predictor()
+        if self._is_lazy(X, fitted=predictor.first):
+            return self._predict_blockwise(predictor.first, X, box, unary, mask)
+        return self._for_each(predictor.labels, predictor.first, X, box=box, unary=unary, mask=mask)
+
+    def predict_proba(self, X: Any, *, box: Any = None, unary: Any = None, mask: Any = None) -> Any:
+        """Return the probability of each class at each pixel, from the minimum-norm point.
+
+        The likeliest class is the one that `predict` gives. The scale is calibrated on photographs
+        with sparse strokes; with `unary`, its costs are taken as nats.
+
+        Parameters
+        ----------
+        X, box, unary, mask
+            As in `predict`.
+
+        Returns
+        -------
+        ndarray of shape (*pixels, n_classes), or a list of them
+            In the order of `classes_`. Marked pixels are certain, and those off the mask are NaN.
+        """
+        predictor, hints = self._predictor(), {"box": box, "unary": unary, "mask": mask}
+        if self._is_lazy(X, fitted=predictor.first):
+            raise TypeError("predict_proba needs X in memory; pass np.asarray(X), or a part of it.")
+        return self._for_each(predictor.probabilities, predictor.first, X, **hints)
 
     def score(
         self, X: Any, y: Any, *, box: Any = None, unary: Any = None, mask: Any = None
@@ -211,10 +236,9 @@ class MNPSegmenter(EnergyEstimator):
         predicted = self.predict(X, box=box, unary=unary, mask=mask)
         if not is_batch(X) and predicted.ndim == 1:
             y = np.asarray(y).ravel()
-        if mask is not None:
-            y = _classes.leave_out(y, predicted, self.unlabeled)
         # Where fit read the marker as a class, it is one here too.
         marker = self.unlabeled if is_labelled(self.classes_, self.unlabeled).all() else None
+        y = _classes.leave_out(y, predicted, mask, marker)
         return iou_score(y, predicted, background=self.classes_[0], unlabeled=marker)
 
     def refine(self, y: ArrayLike) -> Self:
@@ -236,7 +260,7 @@ class MNPSegmenter(EnergyEstimator):
         classes, marks = _classes.merge_marks(hinted, self.classes_, self._marks, y, self.unlabeled)
         _classes.check_unary_classes(hinted, len(classes))
         with self._all_or_nothing():
-            if len(classes) > len(self.classes_):
+            if not np.array_equal(classes, self.classes_):
                 return self._fit_image(replace(hinted, marks=marks), classes)
             # Taken out of the cache, so that it is built again if an error leaves it half updated.
             live = self._cache.pop("live", None) or self._rebuild(hinted)
@@ -275,6 +299,7 @@ class MNPSegmenter(EnergyEstimator):
     def norm_point_(self) -> Any:
         """The minimum-norm point of `energy_`, computed on first access."""
         check_is_fitted(self, "labels_")
+        self._refuse_blockwise("norm_point_")
         return [part.norm_point_ for part in self._parts] if self._parts else super().norm_point_
 
     def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
@@ -378,7 +403,9 @@ class MNPSegmenter(EnergyEstimator):
         self._indices = self._adopt(live.labelling, hinted.sample_shape, live.clusters).ravel()
         self._marks, self._costs, self._cache["live"] = hinted.marks, live.costs, live
         self.labels_ = _classes.paint_classes(hinted, self.classes_, self._indices, self.unlabeled)
-        self.superpixels_ = None if live.clusters is None else live.clusters.reshape(self._shape)
+        self.superpixels_ = (
+            None if live.superpixels is None else live.superpixels.reshape(self._shape)
+        )
 
     def _learn(self, parts: list[Self]) -> Appearance:
         images, labels = [HintedImage(**p._hinted) for p in parts], [p._indices for p in parts]
@@ -387,28 +414,28 @@ class MNPSegmenter(EnergyEstimator):
     def _keep(self, appearance: Appearance) -> None:
         self._appearance, self.estimator_ = appearance.to_state(), appearance.colours.classifier
 
-    def _singles(self) -> list[Self]:
-        return self._parts or [self]
-
     def _only_image(self, method: str) -> HintedImage:
         check_is_fitted(self, "labels_")
+        self._refuse_blockwise(method)
         if self._parts:
             raise ValueError(f"{method} needs one fitted image, but fit had a list of them.")
         return HintedImage(**self._hinted)
 
-    def _predict_image(self, hinted: HintedImage) -> NDArray[Any]:
-        for part in self._singles():
-            if hinted.repeats(HintedImage(**part._hinted)):
-                return np.array(part.labels_).reshape(hinted.sample_shape)
-        _arguments.check_image(hinted, self.n_features_in_, len(self.classes_))
+    def _predictor(self) -> Predictor:
+        check_is_fitted(self, "labels_")
+        fits = [
+            FittedImage(
+                HintedImage(**{**part._hinted, "marks": vars(part).get("_marks")}),
+                vars(part).get("_indices"),
+                partial(getattr, part, "norm_point_"),
+            )
+            for part in self._parts or [self]
+        ]
         appearance, settings = Appearance.from_state(self._appearance), Settings(**self._settings)
-        if hinted.spacing is None:
-            first = self._singles()[0]
-            fitted = HintedImage(**first._hinted)
-            indices = label_rows(hinted, fitted, first._indices, appearance, settings.smoothness)
-        else:
-            if hinted.unary is None:
-                appearance.check_units(hinted)
-                hinted = with_patches(hinted, settings.features)
-            indices = Segmentation(hinted, self.classes_, settings, appearance).labels()
-        return _classes.paint_classes(hinted, self.classes_, indices, self.unlabeled)
+        return Predictor(fits, self.classes_, self.unlabeled, appearance, settings)
+
+    def _for_each(self, answer: Any, fitted: HintedImage, X: Any, **hints: Any) -> Any:
+        """Return the answer for the image X, or the answers for a list."""
+        rows = _arguments.by_image(X, y=None, **hints)
+        images = [_arguments.read_hinted(self, row, fitted) for row in rows]
+        return self._parallel()(map(delayed(answer), images)) if is_batch(X) else answer(images[0])

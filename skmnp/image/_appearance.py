@@ -52,7 +52,7 @@ class Appearance:
                 f"The values of X reach {ratio:.3g} times as far as those seen in fit; "
                 "the learnt colours apply only to images in the same units.",
                 UserWarning,
-                stacklevel=4,
+                stacklevel=6,
             )
 
     def to_state(self) -> dict[str, Any]:

@@ -65,7 +65,7 @@ class BoxPrior(LocationPrior):
 
     def _read(self, marked: list[Ints]) -> None:
         super()._read(marked)
-        self._held[self._outside & (self._held == UNMARKED)] = 0
+        self.held[self._outside & (self.held == UNMARKED)] = 0
 
     def _place(self) -> None:
         """Set the costs of position: from the box, which give way, and from strokes in it."""
@@ -113,7 +113,7 @@ class BoxPrior(LocationPrior):
         super()._cut()
         # A box says that there is an object, so a cut may not do away with it.
         if self.labels.sum() < tuning.LEAST_FILL * min(self._inside.sum(), 2 * before.sum()):
-            self.labels = np.where(self._held == UNMARKED, before, self._held)
+            self.labels = np.where(self.held == UNMARKED, before, self.held)
 
 
 def surroundings(inside: Mask) -> Window:

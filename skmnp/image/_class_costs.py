@@ -9,17 +9,20 @@ from numpy.typing import NDArray
 from skmnp._labelling._marks import UNMARKED
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.functions import Cut
+from skmnp.image import _tuning as tuning
 from skmnp.image._appearance import Appearance, learn_regression
 from skmnp.image._box_prior import BoxPrior, surroundings
 from skmnp.image._coarse_grid import CoarseGrid
 from skmnp.image._colour_model import ColourModel, fit_colour_model, sample_limit, thin
 from skmnp.image._features import FeatureMap, Singles
 from skmnp.image._hinted_image import HintedImage
+from skmnp.image._necks import flood
 from skmnp.image._patches import Patches
 from skmnp.image._prior import PriorInputs
 from skmnp.image._settings import Settings
 from skmnp.image._stroke_prior import StrokePrior
-from skmnp.image._threshold import split_in_two
+from skmnp.image._threshold import find_spots, is_bimodal, split_in_two
+from skmnp.image._tracing import Tracer
 
 
 class ClassCosts:
@@ -89,10 +92,41 @@ class ClassCosts:
     def _from_strokes(self) -> Appearance:
         self.grid = grid = CoarseGrid.over(self._hinted, self._features)
         marked = self._hinted.with_outside(self._marked)
-        prior = StrokePrior(grid, self._inputs(grid))
+        tracer = Tracer(grid, self._features, self._cut, self._hinted.open)
+        prior = StrokePrior(grid, self._inputs(grid), tracer)
         colours = prior.fit(marked)
         self._position = prior.costs()
-        return Appearance(self._feature_map, colours)
+        return self._trace(tracer, prior, marked) or Appearance(self._feature_map, colours)
+
+    def _trace(self, tracer: Tracer, prior: StrokePrior, marked: list[Ints]) -> Appearance | None:
+        """Follow plain objects at full resolution, in place of a prior that has lost them."""
+        grid, hinted, background = prior.grid, self._hinted, prior.background
+        ground = marked[background]
+        if not len(ground):
+            ground = grid.centres()[(prior.labels == background) & grid.usable]
+        samples = []
+        for k, marks in enumerate(marked):
+            if (sample := ground if k == background else tracer.plain_marks(marks, ground)) is None:
+                return None
+            samples.append(sample)
+        appearance = Appearance(self._feature_map, self._learn_colours(samples))
+        costs = appearance.costs(hinted, self._features)
+        margin = np.delete(costs, background, axis=0).min(axis=0) - costs[background]
+        cells = tracer.follow(
+            margin,
+            np.concatenate(samples[:background] + samples[background + 1 :]),
+            prior.labels != background,
+        )
+        if cells is None:
+            return None
+        parts = flood(
+            grid, grid.depth_in(cells), np.where(prior.held == background, UNMARKED, prior.held)
+        )
+        self._position = np.stack(
+            [grid.distance_to(parts == k, tuning.LEEWAY) for k in range(len(marked))]
+        )
+        self._position[background] = 0
+        return appearance
 
     def _from_nothing(self) -> Appearance:
         """Split the image in two by its main feature."""
@@ -105,7 +139,22 @@ class ClassCosts:
             pixels, values = grid.centres()[kept], grid.features[0, kept]
             outer = grid.depth()[kept] == grid.depth()[kept].min()
         chosen = split_in_two(values, outer)
+        if self.grid is not None and not is_bimodal(values, chosen):
+            spots = find_spots(self.grid, self._features, self._hinted.usable)
+            if spots is not None:
+                return self._from_spots(self.grid, spots)
         return self._from_pixels([pixels[~chosen], pixels[chosen], *self._marked[2:]])
+
+    def _from_spots(self, grid: CoarseGrid, spots: Ints) -> Appearance:
+        cells = grid.count(spots) > 0
+        self._position = np.zeros((len(self._marked), grid.n))
+        self._position[1] = distance = grid.distance_to(cells, tuning.LEEWAY)
+        # Under uneven light it is the ground next to the spots that they must be told from.
+        ground = grid.usable & ~cells
+        near, far = (grid.centres()[ground & where] for where in (distance < tuning.LEEWAY, True))
+        return self._from_pixels(
+            [np.append(near, thin(far, len(near) or 1)), spots, *self._marked[2:]]
+        )
 
     def _inputs(self, grid: CoarseGrid) -> PriorInputs:
         hinted, settings = self._hinted, self._settings

@@ -28,6 +28,8 @@ def add_marks(
     }
     seen = [own for own, _ in found.values() if len(own)]
     classes = _complete(np.unique(np.concatenate(seen)) if seen else None, images, unlabeled)
+    if _is_lone_label(classes, found, images, unlabeled):
+        classes = np.array([0, 1], dtype=classes.dtype)
     images = list(images)
     for index, (own, marks) in found.items():
         if len(own):
@@ -49,6 +51,10 @@ def merge_marks(
         if (own.dtype.kind in "biuf") != (classes.dtype.kind in "biuf"):
             raise ValueError(f"y holds {own.tolist()}, but the classes are {classes.tolist()}.")
         merged = np.union1d(classes, own)
+        if not is_labelled(classes[:1], unlabeled)[0] and not (marks is None or (marks == 0).any()):
+            # The background of a lone label, which nobody can mark, gives way as in a new fit.
+            classes, marks = classes[1:], np.where(marks == UNMARKED, UNMARKED, marks - 1)
+            merged = np.union1d(classes, own)
     marks = np.full(len(y), UNMARKED) if marks is None else _renumber(marks, classes, merged).copy()
     marks[pixels] = _renumber(new, own, merged)
     return merged, marks
@@ -77,11 +83,19 @@ def paint_classes(
     return labels
 
 
-def leave_out(y: Any, predicted: Any, unlabeled: Any) -> Any:
-    """Return the true classes y with `unlabeled` wherever the prediction has it."""
+def leave_out(y: Any, predicted: Any, mask: Any, marker: Any) -> Any:
+    """Return the true classes y, with the prediction's filling off the mask.
+
+    That filling is the `marker` of unmarked pixels, or None if it is one of the classes.
+    """
     if isinstance(predicted, list):
-        return [leave_out(*pair, unlabeled) for pair in zip(y, predicted, strict=True)]
-    return np.where(is_labelled(predicted, unlabeled), y, predicted)
+        if len(y) != len(predicted):
+            raise ValueError(f"X is a list of {len(predicted)} images, but y has {len(y)}.")
+        masks = [None] * len(y) if mask is None else mask
+        return [leave_out(*row, marker) for row in zip(y, predicted, masks, strict=True)]
+    predicted = np.asarray(predicted)
+    used = is_labelled(predicted, marker) if mask is None else np.reshape(mask, predicted.shape)
+    return y if np.all(used) or np.shape(y) != predicted.shape else np.where(used, y, predicted)
 
 
 def _renumber(marks: Ints, own: NDArray[Any], classes: NDArray[Any]) -> Ints:
@@ -114,6 +128,32 @@ def _complete(
     if len(seen) == 1:
         raise ValueError(f"y marks only one class, {seen.tolist()[0]!r}; mark a second one.")
     return seen
+
+
+def _is_lone_label(
+    classes: NDArray[Any],
+    found: dict[int, tuple[NDArray[Any], Ints]],
+    images: list[HintedImage],
+    unlabeled: object,
+) -> bool:
+    """Tell whether the only hint is the label 1, on a layer of zeros that stand for no mark.
+
+    It would be the background, as the first class. But it is the object, unless it frames one.
+    """
+    if is_labelled(np.zeros(1), unlabeled)[0] or classes.dtype.kind not in "biuf":
+        return False
+    if {label for own, _ in found.values() for label in own.tolist()} != {1}:
+        return False
+    if any(i.spacing is None or i.inside is not None or i.unary is not None for i in images):
+        return False
+    return not any(_frames(marks.reshape(images[i].shape)) for i, (_, marks) in found.items())
+
+
+def _frames(marks: Ints) -> bool:
+    """Tell whether marks cover most of the border of the longest two axes."""
+    axes = [axis for axis in np.argsort(marks.shape)[-2:] if marks.shape[axis] > 1]
+    faces = [marks.take([0, -1], axis).ravel() != UNMARKED for axis in axes]
+    return bool(faces) and bool(np.concatenate(faces).mean() > 0.5)
 
 
 def _warn_of_zeros(classes: NDArray[Any], marks: Ints) -> None:

@@ -78,6 +78,10 @@ class CoarseGrid:
         """Return how many of these pixels, given by flat index, lie in each cell."""
         return np.bincount(self._cells_of(pixels), minlength=self.n + 1)[:-1]
 
+    def within(self, pixels: Ints, cells: Mask) -> Ints:
+        """Return those of the pixels that lie in these cells."""
+        return np.asarray(pixels[np.append(cells, False)[self._cells_of(pixels)]])
+
     def centres(self) -> Ints:
         """Return the flat index of each cell's middle pixel, or else of one on the mask."""
         middles = [
@@ -117,9 +121,9 @@ class CoarseGrid:
         nearby = (nearby.take(self.tails) + nearby.take(self.heads)) / 2
         return np.asarray(self.contrast / (1 - adaptation + adaptation * nearby))
 
-    def steps(self, salience: Floats) -> Floats:
-        """Return each edge's length as a step of a geodesic."""
-        return np.asarray(np.sqrt(salience + (tuning.FLAT_STEP * self.lengths) ** 2))
+    def steps(self, salience: Floats, flat_step: float) -> Floats:
+        """Return each edge's geodesic length: `flat_step` for a cell with no contrast."""
+        return np.asarray(np.sqrt(salience + (flat_step * self.lengths) ** 2))
 
     def affinity(self, salience: Floats) -> Floats:
         """Return each edge's weight in a cut: about 1 where there is no contrast."""

@@ -27,8 +27,8 @@ class Corrector:
 
     def __init__(self, grid: CoarseGrid, patches: Patches | None) -> None:
         self.grid, self._patches = grid, patches
-        salience = grid.salience(tuning.STROKE_ADAPTATION)
-        self._steps = grid.steps(salience)
+        salience = grid.salience(tuning.CORRECTION_ADAPTATION)
+        self._steps = grid.steps(salience, tuning.CORRECTION_FLAT_STEP)
         self._edges = grid.cut(tuning.CORRECTION_EDGE_WEIGHT * grid.affinity(salience))
         self._bins = _colour_bins(grid.features[:HISTOGRAM_AXES])
 
@@ -45,11 +45,14 @@ class Corrector:
         rivals = np.concatenate(marked[:k] + marked[k + 1 :])
         barred = ((grid.count(rivals) > 0) | ~grid.usable) & ~seeds & ~own
         overruled = grid.share(labels.reshape(grid.image_shape) == labels[dab[0]])
-        odds = self._log_odds(seeds, own, barred, min(own.sum(), overruled.sum()))
+        size = 1 + min(own.sum(), overruled.sum())
+        odds = self._log_odds(seeds, own, barred, size)
         if self._patches is not None:
             ends = self._patches.walk(self._patches.mark_rates([rivals, marked[k]]))
             logs = np.log(self._patches.at(ends, grid.centres()) + tuning.WALK_DOUBT)
             odds += tuning.CORRECTION_WALK_WEIGHT * (logs[1] - logs[0])
+        likely = grid.reached((odds > 0) & ~own | seeds, seeds).sum()
+        odds -= tuning.CAUTION * min(likely / (tuning.STAKE * size), 1)
         odds[own | seeds], odds[barred] = CERTAIN, -CERTAIN
         taken = solve_energy(Modular(-odds) + self._edges, solver=COARSE_SOLVER).labels == 1
         self._favour(costs, k, grid.reached(taken & ~own, seeds), own)
@@ -57,7 +60,7 @@ class Corrector:
     def _log_odds(self, seeds: Mask, own: Mask, barred: Mask, size: float) -> Floats:
         """Return the log odds that a cell shares the dab's error. `size` is the object's."""
         grid = self.grid
-        width = (1 + size) ** (1 / grid.rank)
+        width = size ** (1 / grid.rank)
         to_dab, to_own, to_rivals = (
             np.log1p(np.nan_to_num(grid.network.paths(self._steps, cells)[0], posinf=far))
             for cells, far in ((seeds, grid.n), (own, width), (barred & grid.usable, width))

@@ -1,7 +1,6 @@
 """The ground set of an image, pixels or superpixels, and the terms that marks do not change."""
 
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,38 +14,51 @@ from skmnp._typing import Floats, Ints
 from skmnp.functions import Concave, Cut, Modular, SubmodularFunction
 from skmnp.image._features import Singles
 from skmnp.image._hinted_image import HintedImage
-from skmnp.image._pixel_graph import find_superpixels
 from skmnp.image._settings import Settings
+from skmnp.image._superpixels import (
+    build_penalty,
+    read_superpixels,
+    split_superpixels,
+    tie_superpixels,
+)
 
 
 class PixelEnergy:
     """Minimizes costs of the pixels plus the cut and the penalties, holding marks, box and mask.
 
-    Costs are relative to those of class 0, whose row is left out.
+    Costs are relative to those of class 0, whose row is left out. If the penalty is a function of
+    `superpixels`, the ground set has an element for each of them after the pixels.
     """
 
     def __init__(
         self, hinted: HintedImage, features: Singles, cut: Cut, settings: Settings, n_classes: int
     ) -> None:
         self._hinted, self._cut, self._settings = hinted, cut, settings
-        self._clusters = None
+        self._clusters = self.superpixels = None
         self._pairwise: SubmodularFunction = cut
-        self._penalty = settings.penalty
-        if callable(self._penalty) and not isinstance(self._penalty, SubmodularFunction):
-            self._penalty = self._penalty(hinted.as_given())
         # Pixels outside the box are background unless marked, and those off the mask always are.
         self._outside = _complement(hinted.inside)
         self._left_out = _complement(hinted.mask)
         if settings.superpixels is None:
+            self._penalty = build_penalty(settings.penalty, hinted, None)
             return
-        superpixels = _read_superpixels(settings.superpixels, hinted, features)
-        if settings.consistency is None:
-            self._clusters = superpixels
-        elif n_classes > 2:
+        if settings.consistency is not None and n_classes > 2:
             raise ValueError(f"consistency needs two classes, but there are {n_classes}.")
+        whole = read_superpixels(settings.superpixels, hinted, features)
+        pieces = split_superpixels(whole, hinted)
+        if settings.consistency is None:
+            self._clusters = pieces
+            self._penalty = build_penalty(settings.penalty, hinted, pieces)
+            return
+        self._penalty = penalty = build_penalty(settings.penalty, hinted, whole)
+        if isinstance(penalty, SubmodularFunction) and penalty.n != cut.n:
+            self._pairwise = tie_superpixels(
+                cut, whole, hinted.usable, settings.consistency, penalty
+            )
+            self._penalty, self.superpixels = None, whole
         else:
-            superpixels[self._left_out] = -1
-            self._pairwise = cut + settings.consistency * Concave("min", superpixels)
+            pieces[self._left_out] = -1
+            self._pairwise = cut + settings.consistency * Concave("min", pieces)
 
     def relative(self, costs: NDArray[Any]) -> NDArray[Any]:
         """Return costs of shape (n_classes, n_pixels) in the form that `solve` takes."""
@@ -76,13 +88,14 @@ class PixelEnergy:
     def solve(
         self, costs: NDArray[Any], marked: list[Ints], warm_start: Any
     ) -> tuple[Labelling, Ints | None]:
-        """Return the labelling, and each pixel's cluster if it is over clusters."""
+        """Return the labelling, and each pixel's element unless the elements are the pixels."""
         if self._clusters is not None:
             return self._solve_clusters(_in_full(costs), self._held(marked), self._clusters)
         solver = self._settings.solver
         if len(costs) == 1:
             energy = Modular(self._hold(costs[0], marked)) + self._fixed
-            return solve_energy(energy, solver=solver, warm_start=warm_start), None
+            pixels = None if self.superpixels is None else np.arange(self._cut.n)
+            return solve_energy(energy, solver=solver, warm_start=warm_start), pixels
         labelling = solve_labels(
             _in_full(costs),
             self._cut,
@@ -111,7 +124,8 @@ class PixelEnergy:
 
     def _hold(self, costs: NDArray[Any], marked: list[Ints]) -> Floats:
         """Do what `hold` does, but visit only the held pixels: this runs at every stroke."""
-        weights = costs.astype(np.float64)
+        weights = np.zeros(self._fixed.n)
+        weights[: len(costs)] = costs
         groups = (self._outside, 0), (self._left_out, 0), (marked[0], 0), (marked[1], 1)
         if not any(len(pixels) for pixels, _ in groups):
             return weights
@@ -132,12 +146,16 @@ class PixelEnergy:
         return held
 
     def _solve_clusters(self, costs: Floats, held: Ints, clusters: Ints) -> tuple[Labelling, Ints]:
+        penalty, count = self._penalty, int(clusters.max()) + 1
         clusters = _clusters.separate_marks(clusters, held)
+        if isinstance(penalty, SubmodularFunction) and penalty.n == count <= clusters.max():
+            # The pieces that conflicting marks have split off come last.
+            penalty = penalty.embed(np.arange(count), int(clusters.max()) + 1)
         labelling = solve_labels(
             _clusters.collapse_costs(costs, clusters),
             Cut(_clusters.collapse_graph(self._cut.tocsr(), clusters)),
             marks=_clusters.collapse_marks(held, clusters),
-            penalty=read_penalty(self._penalty, None, len(clusters), clusters),
+            penalty=read_penalty(penalty, None, len(clusters), clusters),
             solver=self._settings.solver,
         )
         return labelling, clusters
@@ -149,17 +167,3 @@ def _complement(region: NDArray[Any] | None) -> Ints:
 
 def _in_full(costs: NDArray[Any]) -> Floats:
     return np.vstack([np.zeros(costs.shape[1]), costs]).T
-
-
-def _read_superpixels(superpixels: Any, hinted: HintedImage, features: Singles) -> Ints:
-    """Return flat labels from 0, split along the edges of the box and of the mask."""
-    if not isinstance(superpixels, Integral):
-        labels = _clusters.read_clusters(hinted.layer(superpixels, "superpixels"), hinted.shape)
-    elif hinted.spacing is None:
-        raise ValueError("A count of superpixels needs a grid, but X is a table; set image_shape.")
-    else:
-        labels = find_superpixels(features, int(superpixels), hinted.spacing)
-    for region in (hinted.inside, hinted.mask):
-        if region is not None:
-            labels = 2 * labels + region.ravel()
-    return np.asarray((np.cumsum(np.bincount(labels) > 0) - 1)[labels])

@@ -26,6 +26,8 @@ LEVELS, ROUNDING = 4096, 0.501
 TAIL, REACH = 0.005, 16
 # The least variance of a direction that is not rounding error, relative to the largest.
 RANK_TOLERANCE = 1e-9
+# Differences below this many feature units are rounding error, even in an image without noise.
+LEAST_NOISE = 1e-3
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,11 @@ class HintedImage:
         """The pixels on the mask."""
         return np.ones(self.shape, dtype=bool) if self.mask is None else self.mask
 
+    @property
+    def open(self) -> Mask:
+        """The pixels that an object may take without a mark: on the mask, and inside the box."""
+        return self.usable if self.inside is None else self.usable & self.inside
+
     def as_given(self) -> NDArray[Any]:
         """Return the image with its axes as the user had them."""
         if self.is_table:

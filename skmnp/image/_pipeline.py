@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skmnp._typing import Ints
+from skmnp._typing import Floats, Ints
 from skmnp.image._appearance import Appearance
 from skmnp.image._box_prior import surroundings
 from skmnp.image._class_costs import ClassCosts
@@ -19,6 +19,7 @@ from skmnp.image._hinted_image import HintedImage
 from skmnp.image._patches import Patches
 from skmnp.image._pixel_graph import neighbour_cut
 from skmnp.image._settings import Settings
+from skmnp.solvers import min_norm_point
 
 
 class Segmentation:
@@ -65,6 +66,19 @@ class Segmentation:
         labels = self.labelling.labels
         return labels if self.clusters is None else labels[self.clusters]
 
+    def norm_points(self) -> Floats:
+        """Return the norm point of class 1, or those of each class against the rest, as rows."""
+        energies, results = self.labelling.energy, self.labelling.result
+        if not isinstance(energies, list):
+            energies, results = [energies], [results]
+        x = np.stack(
+            [
+                min_norm_point(energy, solver=self._settings.solver, warm_start=result).x
+                for energy, result in zip(energies, results, strict=True)
+            ]
+        )
+        return x if self.clusters is None else x[:, self.clusters]
+
     def anchor(self, labels: Ints) -> None:
         """Change the costs so that these labels, which an older version found, are the best."""
         if not np.array_equal(labels, self.labels()):
@@ -93,6 +107,8 @@ class Segmentation:
 
     def _solve(self, marked: list[Ints], warm_start: Any) -> None:
         self.labelling, self.clusters = self._energy.solve(self.costs, marked, warm_start)
+        tied = self._energy.superpixels
+        self.superpixels = self.clusters if tied is None else tied
 
     @cached_property
     def _corrector(self) -> Corrector:

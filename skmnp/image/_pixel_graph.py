@@ -1,14 +1,13 @@
-"""The full-resolution grid: its edges and its superpixels."""
+"""The edges between pixels at full resolution, or between the rows of a table."""
 
 import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from skimage.segmentation import slic
 
 from skmnp._labelling._neighbours import neighbour_graph, unit_degree
-from skmnp._typing import Floats, Ints, Mask
+from skmnp._typing import Floats, Mask
 from skmnp.functions import Cut
 from skmnp.functions._grid_edges import edge_ends
 from skmnp.image import _tuning as tuning
@@ -58,26 +57,6 @@ def pixel_weights(
         if kept:
             values *= kept[axis]
     return squares
-
-
-def find_superpixels(features: Singles, count: int, spacing: Floats) -> Ints:
-    """Return about `count` SLIC superpixels, flat and numbered from 0."""
-    if count >= features[0].size:
-        return np.arange(features[0].size)
-    if features.ndim == 2:
-        features, spacing = features[:, None], np.ones(2)
-    labels = slic(  # type: ignore[no-untyped-call, unused-ignore]
-        np.moveaxis(features, 0, -1),
-        count,
-        compactness=tuning.COMPACTNESS,
-        max_num_iter=5,
-        sigma=1,
-        spacing=spacing,
-        convert2lab=False,
-        min_size_factor=0.25,
-        start_label=0,
-    )
-    return np.asarray(labels.ravel())
 
 
 def _squared_steps(features: Singles, tails: Any, heads: Any) -> Singles:

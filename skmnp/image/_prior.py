@@ -57,7 +57,7 @@ class LocationPrior(ABC):
         self._centres = grid.centres()
         self._border = (grid.depth() == 0) & grid.usable
         salience = grid.salience(self.adaptation)
-        self._steps = grid.steps(salience)
+        self._steps = grid.steps(salience, tuning.FLAT_STEP)
         weight = self.edge_weight * inputs.smoothness * relative_size(grid.shape)
         self._edges = grid.cut(weight * grid.affinity(salience))
         self._pairwise: SubmodularFunction = self._edges
@@ -77,7 +77,7 @@ class LocationPrior(ABC):
         """Set the cells that each class's marks touch, and the class that each cell is held to."""
         counts = np.stack([self.grid.count(pixels) for pixels in marked])
         self._seeds = counts > 0
-        self._held = np.where(self._seeds.any(axis=0), counts.argmax(axis=0), UNMARKED)
+        self.held = np.where(self._seeds.any(axis=0), counts.argmax(axis=0), UNMARKED)
 
     def _learn_pixels(self, labels: Ints, marked: list[Ints]) -> ColourModel:
         """Learn the pixels in the middle of each class's cells, and the marked ones."""
@@ -104,7 +104,7 @@ class LocationPrior(ABC):
     def _cut(self) -> None:
         costs = (self._colour + self._inputs.locality * self.position).T
         result = solve_labels(
-            costs, self._pairwise, marks=self._held, solver=COARSE_SOLVER, warm_start=self._result
+            costs, self._pairwise, marks=self.held, solver=COARSE_SOLVER, warm_start=self._result
         )
         self.labels, self._result = result.labels, result.result
 

@@ -3,11 +3,14 @@
 import numpy as np
 
 from skmnp._labelling._marks import UNMARKED
-from skmnp._typing import Floats, Ints
+from skmnp._typing import Floats, Ints, Mask
 from skmnp.image import _tuning as tuning
+from skmnp.image._coarse_grid import CoarseGrid
 from skmnp.image._colour_model import ColourModel, posterior
 from skmnp.image._features import Singles
-from skmnp.image._prior import LocationPrior, finite_mean
+from skmnp.image._necks import part_at_necks
+from skmnp.image._prior import LocationPrior, PriorInputs, finite_mean
+from skmnp.image._tracing import Tracer
 
 
 class StrokePrior(LocationPrior):
@@ -19,11 +22,15 @@ class StrokePrior(LocationPrior):
 
     adaptation, edge_weight = tuning.STROKE_ADAPTATION, tuning.STROKE_EDGE_WEIGHT
 
+    def __init__(self, grid: CoarseGrid, inputs: PriorInputs, tracer: Tracer) -> None:
+        super().__init__(grid, inputs)
+        self._tracer = tracer
+
     def fit(self, marked: list[Ints]) -> ColourModel:
         self._read(marked)
-        self._background = self._outermost()
+        self.background = self._outermost()
         self._walk_costs = self._walk(marked)
-        known = self._held
+        known = self.held
         if not len(marked[0]):
             known = np.where(self._border & (known == UNMARKED), 0, known)
         if self._inputs.has_classifier and len(marked[0]):
@@ -33,15 +40,22 @@ class StrokePrior(LocationPrior):
         surprise = colours.surprise(self._inputs.cells)
         self._colour = colours.weigh(surprise)
         self._follow(posterior(surprise), colours.trust)
-        self._place()
+        self._place(self._tracer.off_ground(marked[self.background]))
         self._cut()
-        if self._inputs.has_classifier:
-            # The user's classifier learns from the user's marks alone.
-            return colours
-        for _ in range(tuning.N_ROUNDS):
+        # The user's classifier learns from the user's marks alone.
+        for _ in range(0 if self._inputs.has_classifier else tuning.N_ROUNDS):
             self._colour = self._learn_cells(self.labels, marked).costs(self._inputs.cells)
             self._cut()
-        return self._learn_pixels(self.labels, marked)
+        self._part()
+        return colours if self._inputs.has_classifier else self._learn_pixels(self.labels, marked)
+
+    def _part(self) -> None:
+        """Move the borders between objects that no edge parts to their necks."""
+        # A mask may hold nothing but objects.
+        objects = (np.arange(len(self._seeds)) != self.background) | ~self.grid.usable.all()
+        if objects.sum() > 1:
+            self.labels, parted = part_at_necks(self.grid, self.labels, self.held, objects)
+            self.position[parted] = self.position[parted].min(axis=0, initial=np.inf)
 
     def _outermost(self) -> int:
         """Return the background: class 0, unless other marks lie much nearer to the border."""
@@ -58,17 +72,17 @@ class StrokePrior(LocationPrior):
             return None
         rates = patches.mark_rates(marked)
         border_rate = (
-            tuning.BORDER_RATE if len(marked[self._background]) else tuning.LONE_BORDER_RATE
+            tuning.BORDER_RATE if len(marked[self.background]) else tuning.LONE_BORDER_RATE
         )
-        rates[self._background] += border_rate * (patches.count(self._centres[self._border]) > 0)
+        rates[self.background] += border_rate * (patches.count(self._centres[self._border]) > 0)
         ends = patches.at(patches.walk(rates), self._centres)
         # A patch that holds a sliver of an object has the object's features.
-        objects = np.maximum(1 - ends[self._background], np.finfo(float).tiny)
+        objects = np.maximum(1 - ends[self.background], np.finfo(float).tiny)
         kept = self.grid.erode(objects)
         ends *= kept / objects
-        ends[self._background] = 1 - kept
+        ends[self.background] = 1 - kept
         costs = -tuning.WALK_WEIGHT * np.log(ends + tuning.WALK_DOUBT)
-        costs[self._background] += tuning.BACKGROUND_COST
+        costs[self.background] += tuning.BACKGROUND_COST
         return np.asarray(costs)
 
     def _follow(self, probability: Singles, trust: float) -> None:
@@ -78,19 +92,26 @@ class StrokePrior(LocationPrior):
         rows = [self.grid.blur(row, tuning.BLUR_WIDTH) for row in probability]
         change = sum(np.abs(row.take(tails) - row.take(heads)) for row in rows)
         self._steps = self._steps + tuning.CLASS_STEP * trust * change
-        self._frame = self._border & (trust * (1 - rows[self._background]) < tuning.BORDER_DOUBT)
+        self._frame = self._border & (trust * (1 - rows[self.background]) < tuning.BORDER_DOUBT)
 
-    def _place(self) -> None:
+    def _place(self, solid: Mask | None) -> None:
+        """Set `position`. The `solid` cells belong to objects, if they join their marks."""
         paths = [self._path(seeds) for seeds in self._seeds]
         distances = np.stack([distance for distance, _ in paths])
-        objects = np.delete(distances, self._background, axis=0).min(axis=0)
+        objects = np.delete(distances, self.background, axis=0).min(axis=0)
         frame = self._path(self._frame)[0] + tuning.BORDER_DISTANCE * finite_mean(objects)
-        distances[self._background] = np.minimum(distances[self._background], frame)
+        distances[self.background] = np.minimum(distances[self.background], frame)
         self.position = tuning.DISTANCE_WEIGHT * _log_distances(distances)
         if self._walk_costs is not None:
             self.position = tuning.STROKE_GEODESIC_SHARE * self.position + self._walk_costs
         elif len(paths) == 2:
-            self._shape_as_star(paths[1 - self._background][1])
+            self._shape_as_star(paths[1 - self.background][1])
+        if solid is not None:
+            solid = self.grid.reached(
+                solid, (self.held != UNMARKED) & (self.held != self.background)
+            )
+            nearest = np.delete(self.position[:, solid], self.background, axis=0).min(axis=0)
+            self.position[self.background, solid] = nearest + 2 * tuning.MAX_EVIDENCE
 
     def _cut(self) -> None:
         super()._cut()
@@ -98,14 +119,14 @@ class StrokePrior(LocationPrior):
             return
         # What looks like an object, but is not joined to its marks, is something else.
         for k, seeds in enumerate(self._seeds):
-            if k != self._background:
+            if k != self.background:
                 region = self.labels == k
-                self.labels[region & ~self.grid.reached(region, seeds)] = self._background
+                self.labels[region & ~self.grid.reached(region, seeds)] = self.background
 
     def _shape_as_star(self, parents: Ints) -> None:
         tails, heads = self.grid.tails, self.grid.heads
         arcs = parents.take(tails) == heads, parents.take(heads) == tails
-        star = self.grid.cut(*(arcs[::-1] if self._background else arcs))
+        star = self.grid.cut(*(arcs[::-1] if self.background else arcs))
         self._pairwise = self._edges + tuning.STAR_WEIGHT * self._inputs.locality * star
 
 

@@ -1,13 +1,84 @@
-"""Two classes where there is no hint."""
+"""Two classes where there is no hint: Otsu's split, or else spots on an empty ground."""
+
+import math
+from statistics import NormalDist
 
 import numpy as np
+from scipy import ndimage
 from skimage.filters import threshold_otsu
 
-from skmnp._typing import Mask
-from skmnp.image._features import Singles
+from skmnp._typing import Floats, Ints, Mask
+from skmnp.image import _tuning as tuning
+from skmnp.image._coarse_grid import CoarseGrid
+from skmnp.image._colour_model import thin
+from skmnp.image._features import LEAST_NOISE, Singles
+from skmnp.image._mixture import monomials
+
+# The most values that a deviation is estimated from.
+N_SAMPLES = 20_000
 
 
 def split_in_two(values: Singles, outer: Mask) -> Mask:
     """Split values at Otsu's threshold, and return the side that has fewer of the `outer` ones."""
     high = values > threshold_otsu(values)
     return np.asarray(~high if 2 * high[outer].sum() > outer.sum() else high)
+
+
+def is_bimodal(values: Singles, side: Mask) -> bool:
+    """Tell whether a split explains more of the variance than it would of one broad peak."""
+    within = sum(part.var() * len(part) for part in (values[side], values[~side]) if len(part))
+    return bool(within <= (1 - tuning.BIMODAL) * values.var() * len(values))
+
+
+def find_spots(grid: CoarseGrid, features: Singles, usable: Mask) -> Ints | None:
+    """Return the pixels that stand out of a smooth, noisy ground, if the image is one with spots.
+
+    Otsu's threshold would halve the noise or the shading instead, as they outweigh small objects.
+    """
+    ground = _smooth_ground(grid)
+    if ground is None:
+        return None
+    rest = (features - np.reshape([grid.stretch(row) for row in ground], features.shape)) * usable
+    # Pure noise stays below this many deviations.
+    chance = math.sqrt(2 * math.log(rest.size)) + tuning.SPOT_MARGIN
+    best = np.zeros(usable.shape, dtype=np.float32)
+    for width in tuning.SPOT_WIDTHS:
+        best = max(best, _scores(rest, usable, width), key=np.max)
+        # More blur than it takes to see the spots clearly would only widen them.
+        if best.max() > 2 * chance:
+            break
+    sure = best > chance
+    if not sure.any():
+        return None
+    parts, _ = ndimage.label(best > min(np.median(best[sure]), best.max() / 2))
+    return np.flatnonzero(np.isin(parts, parts[sure & (parts > 0)]) & usable)
+
+
+def _smooth_ground(grid: CoarseGrid) -> Floats | None:
+    """Return a quadratic surface for each feature, if most cells differ from it by noise alone."""
+    position = np.indices(grid.shape).reshape(-1, grid.n) / np.array(grid.shape)[:, None]
+    terms, kept = monomials(position).T, grid.usable
+    for _ in range(2):
+        ground = (terms @ np.linalg.lstsq(terms[kept], grid.features.T[kept], rcond=None)[0]).T
+        rest = grid.features - ground
+        spread = _deviation(rest[:, grid.usable])
+        kept = grid.usable & (np.square(rest / spread).mean(axis=0) <= tuning.GROUND_REACH**2)
+    if not len(grid.tails):
+        return None
+    noise = _deviation(rest[:, grid.tails] - rest[:, grid.heads]) / math.sqrt(2)
+    return np.asarray(ground) if (spread <= tuning.GROUND_ROUGHNESS * noise).all() else None
+
+
+def _scores(rest: Singles, usable: Mask, width: int) -> Singles:
+    """Return the means over cubes, in deviations, along the colour that stands out most."""
+    means = np.stack([ndimage.uniform_filter(row, width, mode="constant") for row in rest])
+    columns = means.reshape(len(means), -1)
+    columns /= _deviation(columns[:, thin(np.flatnonzero(usable), N_SAMPLES)])
+    peak = columns[:, np.square(columns).sum(axis=0).argmax()]
+    return np.asarray(np.tensordot(peak / (np.linalg.norm(peak) or 1), means, 1))
+
+
+def _deviation(rows: Floats) -> Floats:
+    """Return each row's deviation from 0 as a column, unswayed by outliers."""
+    typical = np.median(np.abs(thin(rows, N_SAMPLES)), axis=1, keepdims=True)
+    return np.asarray(np.maximum(typical / NormalDist().inv_cdf(0.75), LEAST_NOISE))

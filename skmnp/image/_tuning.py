@@ -82,6 +82,35 @@ FIRST_DEPTH_WEIGHT, FIRST_BACKGROUND = 2.0, 0.3
 # An outside that covers less than this share of the border shows too little of the background.
 LEAST_BORDER = 0.2
 
+# Plain objects, necks and spots: `shapes`, with `fit` to see that photographs are left alone.
+
+# Pixels are plain if their deviation is at most PLAIN_SPREAD feature units, of which noise alone
+# makes 0.7, or PLAIN_SHARE of their contrast. That must be at least LEAST_CONTRAST deviations.
+PLAIN_SPREAD, PLAIN_SHARE, LEAST_CONTRAST = 1.1, 0.3, 1.5
+# The least share of a stroke that lies on a thin object.
+LEAST_ON_OBJECT = 0.1
+# The share of the pixels that may come near to a colour which is to stand out of clutter.
+RARE = 0.02
+# The greatest half width of a thin object.
+THIN = 2.0
+# The coarse labels stand if they miss at most this share of a plain object that is not thin.
+MISSED = 0.03
+# The ground counts as all marked if at most this share of the unmarked pixels looks like it.
+UNMARKED_GROUND = 0.15
+# A slope is even if its largest contrast is at most this many times its mean one.
+EVEN_SLOPE = 4.0
+# A border lies on an edge if its median contrast is this many times that within its two sides.
+EDGE_RATIO = 4.0
+# The greatest width of a neck, relative to that of the narrower object.
+NECK = 0.9
+# The share of the variance that a split of two true classes explains; of a ramp it explains 0.75.
+BIMODAL = 0.8
+# The ground is fitted to the cells within GROUND_REACH deviations of a first fit. It is empty if
+# they differ from it at most GROUND_ROUGHNESS times as much as from their neighbours.
+GROUND_REACH, GROUND_ROUGHNESS = 3.0, 2.0
+# The widths in pixels at which spots are sought, and the deviations by which one must beat chance.
+SPOT_WIDTHS, SPOT_MARGIN = (1, 3, 5, 9, 17), 1.0
+
 # Pretrained features: `features` on the GrabCut and the cluttered photographs, with DINOv2-small.
 
 # How many patches a model is shown: 37 by 37 is what DINOv2 was trained on last.
@@ -109,13 +138,18 @@ REGRESSION_WEIGHT = 6.0
 # Corrections: `refine` on the cluttered and the GrabCut photographs. The first six are a logistic
 # regression of whether a cell lies in a dab's error, whose bias was then set by the benchmark.
 
-CORRECTION_BIAS = -4.8
+CORRECTION_BIAS = -3.6
 # The weights of the logs of a cell's geodesic distances to the dab and to other classes' marks.
 DAB_WEIGHT, RIVAL_WEIGHT = 3.6, 2.1
 # The weight of the log of the dab's distance to its class's region, relative to the cell's.
 THICKNESS_WEIGHT = 1.5
 # The weights of the log of the object's width, and of the log likelihood ratio of nearby colours.
 SIZE_WEIGHT, LOCAL_COLOUR_WEIGHT = 1.2, 0.4
+# A mistake costs more the more is at stake: the odds fall by up to CAUTION nats as the likely error
+# grows to STAKE of the object.
+CAUTION, STAKE = 1.7, 0.18
+# As FLAT_STEP and STROKE_ADAPTATION.
+CORRECTION_FLAT_STEP, CORRECTION_ADAPTATION = 0.15, 0.9
 # Colours are nearby up to this far from the dab, relative to its distance from its class's region.
 COLOUR_REACH = 2.0
 # Their histogram has so many bins along an axis, this wide relative to the main feature's
@@ -125,12 +159,18 @@ N_BINS, BIN_WIDTH, BIN_BLUR, EMPTY_BIN = 16, 1 / 3, 0.6, 2e-4
 CORRECTION_WALK_WEIGHT = 0.7
 # The weight of a coarse edge with no contrast, and the nats that the dab's class saves at a pixel
 # for each cell, up to LEEWAY, that it lies inside of the corrected region.
-CORRECTION_EDGE_WEIGHT, CORRECTION_SLOPE = 3.0, 2.0
+CORRECTION_EDGE_WEIGHT, CORRECTION_SLOPE = 5.0, 2.0
 
 # Energy: `fit` on the GrabCut photographs.
 
 # An edge of contrast c, which is 1 on average, weighs EDGE_WEIGHT / (1 + SHARPNESS * c).
 EDGE_WEIGHT, SHARPNESS = 2.0, 2.0
+
+# Probabilities: `calibration` on the GrabCut and the cluttered photographs.
+
+# A pixel whose entry in the norm point is x has its label with log odds of
+# ODDS_SLOPE * abs(x) ** ODDS_POWER.
+ODDS_SLOPE, ODDS_POWER = 0.7, 1.0
 
 # No benchmark chose these.
 

@@ -172,10 +172,11 @@ def test_a_pickle_names_no_private_class():
 
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
-            if module.startswith(("skmnp.energies", "skmnp.estimators")):
-                names.add(name)
+            if module.startswith("skmnp"):
+                names.add(f"{module}.{name}")
             return super().find_class(module, name)
 
     for model in (MNPSegmenter().fit(IMAGE, box=BOX), MNPSegmenter().fit(IMAGES, TRUTHS)):
         Recorder(io.BytesIO(pickle.dumps(model))).load()
-    assert names == {"MNPSegmenter"}
+    assert "skmnp.MNPSegmenter" in names
+    assert not [name for name in names if "._" in name]
