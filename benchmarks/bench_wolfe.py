@@ -1,33 +1,28 @@
 """Wolfe's algorithm beside a textbook version, its own variants, and SciPy's nnls."""
 
-import runpy
 import warnings
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
+import textbook as baseline
 from common import duration, main, needs_data, race, ratio, summary, table, timed
 from problems import dimacs_problem, grid_problem, moons_problem, photograph_energy, photographs
 from scipy.optimize import nnls
 
 from skmnp import min_norm_point, minimize, nearest_point_in_hull
-from skmnp.functions import Concave, Cut, GaussianMutualInformation, Modular
+from skmnp.functions import Concave, Coverage, Cut, GaussianMutualInformation, Modular, SetFunction
 from skmnp.solvers.wolfe._inverse import KeptInverse
 
 HEADER = ["work", "baseline", "skmnp", "speed-up"]
+# On some moons the textbook needs thousands of cycles, and many minutes.
+MOST_TEXTBOOK_CYCLES = 500
 
 
-def load_textbook(args):
-    path = args.textbook or Path(__file__).with_name("textbook.py")
-    return SimpleNamespace(**runpy.run_path(str(path)))
-
-
-def against_textbook(textbook, family, u, matrix, goal):
+def against_textbook(family, u, matrix, goal):
     """Time both from the arrays, and check that they agree."""
-    vertex = textbook.cut_vertex if family is Cut else textbook.mutual_information_vertex
+    vertex = baseline.cut_vertex if family is Cut else baseline.mutual_information_vertex
     solve = minimize if goal == "minimizer" else min_norm_point
     times, ((x, value, _), result) = race(
-        lambda: textbook.wolfe(vertex(u, matrix), len(u), goal),
+        lambda: baseline.wolfe(vertex(u, matrix), len(u), goal),
         lambda: solve(Modular(u) + family(matrix), solver="wolfe"),
     )
     assert result.converged
@@ -38,23 +33,88 @@ def against_textbook(textbook, family, u, matrix, goal):
 
 def textbook(args):
     """Against the textbook algorithm; the median and range over seeds."""
-    baseline, seeds = load_textbook(args), range(args.count or 5)
+    seeds = range(args.count or 5)
     cases = [
         ("norm point, 30 x 30 grid", Cut, grid_problem, 30, "norm point"),
         ("minimizer, 100 x 100 grid", Cut, grid_problem, 100, "minimizer"),
         ("minimizer, 400 moons", GaussianMutualInformation, moons_problem, 400, "minimizer"),
     ]
     rows = (
-        summary(name, [against_textbook(baseline, kind, *make(n, seed), goal) for seed in seeds])
+        summary(name, [against_textbook(kind, *make(n, seed), goal) for seed in seeds])
         for name, kind, make, n, goal in cases
     )
     table(HEADER, rows)
 
 
+def moons(args):
+    """800 moons, from the arrays. A textbook run that is cut off understates the speed-up."""
+
+    def row(seed):
+        u, K = moons_problem(800, seed)
+        vertex = baseline.mutual_information_vertex(u, K)
+        times, ((_, value, cycles), result) = race(
+            lambda: baseline.wolfe(vertex, 800, "minimizer", max_iter=MOST_TEXTBOOK_CYCLES),
+            lambda: minimize(Modular(u) + GaussianMutualInformation(K), solver="wolfe"),
+        )
+        assert result.exact
+        assert np.isclose(result.value, value, rtol=1e-8)
+        cycles = f"cut off at {cycles}" if cycles == MOST_TEXTBOOK_CYCLES else cycles
+        return seed, cycles, result.n_iter, *map(duration, times), ratio(times[0] / times[1])
+
+    table(["seed", "cycles", "skmnp's passes", *HEADER[1:]], map(row, range(args.count or 5)))
+
+
+def information(args):
+    """The minimizer of 2,000 moons, without the time to build the function."""
+
+    def row(seed):
+        u, K = moons_problem(2000, seed)
+        result, seconds = timed(minimize, Modular(u) + GaussianMutualInformation(K))
+        return seed, result.exact, result.n_iter, duration(seconds)
+
+    table(["seed", "exact", "passes", "time"], map(row, range(args.count or 3)))
+
+
+def calls(args):
+    """Calls of a SetFunction that has no marginals: the mean over seeds."""
+
+    def from_arrays(family, make, size):
+        return lambda seed: Modular((pair := make(size, seed))[0]) + family(pair[1])
+
+    def groups(seed, n_groups, size):
+        members = np.random.default_rng(seed).random((n_groups, 300)) < size / 300
+        return members, np.random.default_rng(seed + 100).exponential(size=300)
+
+    def roots(seed):
+        members, rewards = groups(seed, 60, 20)
+        return Concave("sqrt", members) - Modular(0.9 * rewards)
+
+    def coverage(seed):
+        incidence, rewards = groups(seed, 600, 3)
+        return Coverage(incidence) - Modular(2 * rewards)
+
+    def count(solve, F):
+        made = []
+        assert solve(SetFunction(lambda A: made.append(None) or F.evaluate(A), F.n)).exact
+        return len(made)
+
+    def row(name, make):
+        functions = [make(seed) for seed in range(args.count or 5)]
+        means = (np.mean([count(s, F) for F in functions]) for s in (minimize, min_norm_point))
+        return name, *(f"{mean:,.0f}" for mean in means)
+
+    cases = {
+        "20 x 20 grid": from_arrays(Cut, grid_problem, 20),
+        "square roots, 300 elements": roots,
+        "coverage, 300 elements": coverage,
+        "150 moons": from_arrays(GaussianMutualInformation, moons_problem, 150),
+    }
+    table(["function", "minimizer", "norm point"], (row(*case) for case in cases.items()))
+
+
 @needs_data
 def photograph(args):
     """Wolfe alone on photographs tiled to 512 x 512, to a gap of 0.1% or for 300 passes."""
-    baseline = load_textbook(args)
 
     def row(pair):
         tiles = (np.concatenate([a, a[::-1]])[:512] for a in pair)
@@ -141,6 +201,29 @@ def hull(args):
     )
 
 
+def targets(args):
+    """Many targets in one call of nearest_point_in_hull, against a call for each."""
+
+    def compare(n, d, n_targets, seed):
+        rng = np.random.default_rng(seed)
+        points, queries = rng.normal(size=(n, d)), 2 * rng.normal(size=(n_targets, d))
+        times, (each, result) = race(
+            lambda: [nearest_point_in_hull(points, target).x for target in queries],
+            lambda: nearest_point_in_hull(points, queries),
+        )
+        assert np.abs(result.x - each).max() < 1e-10
+        return times
+
+    rows = (
+        summary(
+            f"{n_targets:,} targets, {n:,} points in {d} dimensions",
+            [compare(n, d, n_targets, seed) for seed in range(args.count or 3)],
+        )
+        for n, d, n_targets in [(50, 3, 2000), (1000, 20, 500), (10_000, 200, 30)]
+    )
+    table(["work", "a loop", "one call", "speed-up"], rows)
+
+
 def square_roots(seed):
     """100 square roots of random halves of 500 elements, less unaries that about cancel them."""
     rng = np.random.default_rng(seed)
@@ -184,4 +267,5 @@ def auto(args):
 
 
 if __name__ == "__main__":
-    main(__doc__, textbook, photograph, inverse, update, hull, passes, auto)
+    parts = textbook, moons, information, calls, photograph, inverse, update, hull, targets
+    main(__doc__, *parts, passes, auto)

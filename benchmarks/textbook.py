@@ -9,11 +9,12 @@ MOST_ATOMS = 4000
 def cut_vertex(u, W):
     """Return the greedy pass of u(A) + cut(A), for a symmetric W."""
     tails, heads, weights = sp.find(sp.triu(W))
+    tails, heads, against = tails.astype(np.intp), heads.astype(np.intp), -weights
 
     def vertex(order):
         position = np.empty_like(order)
         position[order] = np.arange(len(u))
-        signed = weights * np.sign(position[heads] - position[tails])
+        signed = np.where(position.take(tails) < position.take(heads), weights, against)
         return u + np.bincount(tails, signed, len(u)) - np.bincount(heads, signed, len(u))
 
     return vertex
@@ -22,12 +23,12 @@ def cut_vertex(u, W):
 def mutual_information_vertex(u, K):
     """Return the greedy pass of u(A) plus the mutual information between A and the rest."""
 
-    def log_pivots(order):
-        return np.log(np.linalg.cholesky(K[order][:, order]).diagonal())
+    def log_pivots(matrix):
+        return np.log(np.linalg.cholesky(matrix).diagonal())
 
     def vertex(order):
-        gains = np.empty(len(u))
-        gains[order] = log_pivots(order) - log_pivots(order[::-1])[::-1]
+        gains, ordered = np.empty(len(u)), K.take(order, axis=0).take(order, axis=1)
+        gains[order] = log_pivots(ordered) - log_pivots(ordered[::-1, ::-1])[::-1]
         return u + gains
 
     return vertex
@@ -46,10 +47,10 @@ class Corral:
         self.atoms[k], self.weights = atom, np.append(self.weights, 0.0)
         self.gram[k, : k + 1] = self.gram[: k + 1, k] = self.shift + self.atoms[: k + 1] @ atom
         while (affine := self.affine_weights()).min() <= 0:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                reach = np.where(affine <= 0, self.weights / (self.weights - affine), np.inf)
+            (falling,) = (affine <= 0).nonzero()
+            reach = self.weights[falling] / (self.weights - affine)[falling]
             self.weights = np.maximum(self.weights + reach.min() * (affine - self.weights), 0)
-            self.drop(reach.argmin())
+            self.drop(falling[reach.argmin()])
         self.weights = affine
         return affine @ self.atoms[: len(affine)]
 
@@ -73,7 +74,7 @@ def wolfe(vertex, n, goal, tol=1e-9, max_iter=20_000):
         order = x.argsort()
         q = vertex(order)
         best = min(best, q[order].cumsum().min())
-        has_minimizer = goal == "minimizer" and x[x < 0].sum() >= best * (1 + tol)
+        has_minimizer = goal == "minimizer" and np.minimum(x, 0).sum() >= best * (1 + tol)
         if has_minimizer or x @ (x - q) <= 1e-13 * (q @ q):
             break
         x, cycles = corral.add(q), cycles + 1
