@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +18,7 @@ from skmnp.solvers._implications import (
     refuse_implications,
     solve_with_implications,
 )
+from skmnp.solvers._n_jobs import count_threads
 from skmnp.solvers._problem import Outcome, Problem
 from skmnp.solvers._results import MinimizeResult
 from skmnp.solvers.flow.groups import groups_favour_flow
@@ -48,7 +48,7 @@ def solve(
     Such a run's `estimate` of the norm point is no worse than `guess`, or else None.
     """
     _check_warm_start(warm_start, problem.F.n)
-    settings = budget, options, warm_start, _count_threads(n_jobs)
+    settings = budget, options, warm_start, count_threads(n_jobs)
     with budget:
         if has_implications(problem.F):
             outcome = _run_with_implications(problem, solver, *settings)
@@ -195,15 +195,3 @@ def _check_warm_start(warm_start: Any, n: int) -> None:
         )
     if len(warm_start.minimizer) != n:
         raise ValueError(f"warm_start has {len(warm_start.minimizer)} elements, and F has {n}.")
-
-
-def _count_threads(n_jobs: int | None) -> int:
-    if n_jobs is None:
-        return 1
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs is {n_jobs!r}; it must be None or an integer other than 0.")
-    if n_jobs > 0:
-        return int(n_jobs)
-    from joblib import cpu_count
-
-    return max(int(cpu_count() + 1 + n_jobs), 1)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from skmnp._typing import Ints
 from skmnp.solvers._budget import Budget, Callback
-from skmnp.solvers._dispatch import _count_threads
+from skmnp.solvers._n_jobs import count_threads
 from skmnp.solvers.labels._descent import Descent, Moves
 from skmnp.solvers.labels._distance import why_not_convex, why_not_metric
 from skmnp.solvers.labels._energy import LabelEnergy
@@ -97,7 +97,7 @@ def minimize_labels(
     energy = LabelEnergy(unary, cut, distance, label_costs)
     method, labels = _choose(method, energy), energy.start(init)
     with Budget(tol, max_iter, max_time, callback, verbose) as budget:
-        n_threads = _count_threads(n_jobs)
+        n_threads = count_threads(n_jobs)
         if energy.n == 0 or energy.n_labels == 1:
             converged, n_iter = True, 0
         elif method == "exact":
