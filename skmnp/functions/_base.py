@@ -204,8 +204,21 @@ class SubmodularFunction(ABC):
         first = self._values(elements == i for i in elements)
         return self(elements >= 0) - last, first - self([])
 
+    def on_support(self) -> tuple[SubmodularFunction, Ints]:
+        """For solvers: return G and distinct elements with ``F(A) = G(A[elements])``."""
+        return self, np.arange(self.n)
+
+    def minor_on(self, inside: Mask, free: Mask) -> SubmodularFunction:
+        """For solvers: return ``B -> F(inside | B)`` on the free elements, up to a constant."""
+        return self if free.all() else self._minor(inside, free)
+
+    def knows_marginals(self) -> bool:
+        """For solvers: tell whether a user's own `marginals` makes a greedy pass one call."""
+        return type(self).marginals is not SubmodularFunction.marginals
+
+    # What a family overrides if it has a closed form.
+
     def _minor(self, inside: Mask, free: Mask) -> SubmodularFunction:
-        """Return ``B -> F(inside | B)`` on the free elements, up to a constant."""
         from skmnp.functions import Minor
 
         return Minor(self, inside, free)
@@ -215,10 +228,6 @@ class SubmodularFunction(ABC):
         from skmnp.functions import Embedded
 
         return Embedded(self, elements, n)
-
-    def _core(self) -> tuple[SubmodularFunction, Ints]:
-        """Return G and distinct elements with ``F(A) = G(A[elements])``, as few as are known."""
-        return self, np.arange(self.n)
 
     def _starting_at(self, value: float) -> SubmodularFunction:
         return self + (value - self([]))
@@ -249,9 +258,6 @@ class SubmodularFunction(ABC):
             values.append(self._value(mask))
         return np.array(values)
 
-    def _has_marginals(self) -> bool:
-        return type(self).marginals is not SubmodularFunction.marginals
-
     def _checked_marginals(self, order: Ints) -> Floats:
         name = f"The result of marginals() of {self!r}"
         gains = as_floats(self.marginals(order), name, hint=HOLD_HINT)
@@ -267,7 +273,7 @@ class SubmodularFunction(ABC):
 
     def _block_gains(self, order: Ints, blocks: list[tuple[int, int]]) -> tuple[Floats, float]:
         """Return the gains along `order`, right within the blocks, and their rounding scale."""
-        if self._has_marginals():
+        if self.knows_marginals():
             gains = self._checked_marginals(order)
             # They may well be differences of values, which round at the size of the values.
             return gains, float(np.abs(np.cumsum(gains)).max(initial=0))

@@ -49,7 +49,7 @@ class Embedded(SubmodularFunction):
         return EmbeddedOracle(self._inner.greedy_oracle(coefficient), self._elements)
 
     def gain_range(self) -> tuple[Floats, Floats]:
-        core, support = self._core()
+        core, support = self.on_support()
         if core.n == self.n and core is not self._inner:
             return super().gain_range()
         low, high = np.zeros((2, self.n))
@@ -60,16 +60,16 @@ class Embedded(SubmodularFunction):
         kept, n = free[self._elements], int(np.count_nonzero(free))
         if not kept.any():
             return Modular(np.zeros(n))
-        inner = self._inner if kept.all() else self._inner._minor(inside[self._elements], kept)
+        inner = self._inner.minor_on(inside[self._elements], kept)
         return inner._embed(np.searchsorted(np.flatnonzero(free), self._elements[kept]), n)
 
     def _embed(self, elements: Ints, n: int) -> SubmodularFunction:
         return Embedded(self._inner, elements[self._elements], n)
 
-    def _has_marginals(self) -> bool:
-        return self._inner._has_marginals()
+    def knows_marginals(self) -> bool:
+        return self._inner.knows_marginals()
 
-    def _core(self) -> tuple[SubmodularFunction, Ints]:
+    def on_support(self) -> tuple[SubmodularFunction, Ints]:
         support, merged = np.unique(self._elements, return_inverse=True)
         if len(support) == self._inner.n:
             return self._inner, self._elements

@@ -6,6 +6,12 @@
     The function as a `GraphForm`, which flow takes, or None.
 `gain_range()`
     Each element's lowest and highest gain. The default takes 2n values of the function.
+`on_support()`
+    The function on just the elements that it depends on, and which those are.
+`minor_on(inside, free)`
+    A contraction and a restriction in one step, which need not keep the constant.
+`knows_marginals()`
+    Whether a greedy pass over a user's function is one call, where it would be one an element.
 
 Beyond these a solver uses only what users have too: values, `greedy`, and the algebra.
 """

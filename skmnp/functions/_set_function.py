@@ -57,7 +57,7 @@ class SetFunction(SubmodularFunction):
             return super().marginals(order)
         return np.asarray(self._marginals(np.array(order, dtype=np.intp)))
 
-    def _has_marginals(self) -> bool:
+    def knows_marginals(self) -> bool:
         return self._marginals is not None
 
 

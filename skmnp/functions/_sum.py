@@ -12,6 +12,9 @@ from skmnp.functions._base import SubmodularFunction, Terms, check_function
 from skmnp.functions._modular import Modular
 from skmnp.functions._oracle import Oracle, SumOracle
 
+# The most terms that a repr lists.
+_SHOWN = 5
+
 
 class Sum(SubmodularFunction):
     """A weighted sum of functions: what ``F + G`` and ``c * F`` return.
@@ -68,9 +71,9 @@ class Sum(SubmodularFunction):
         return float(sum(c * term._lovasz(w) for c, term in self.terms if c != 0))
 
     def __repr__(self) -> str:
-        shown = [repr(term) if c == 1 else f"{c:g} * {term!r}" for c, term in self.terms[:5]]
-        if len(self.terms) > 5:
-            shown.append(f"{len(self.terms) - 5} more")
+        shown = [repr(term) if c == 1 else f"{c:g} * {term!r}" for c, term in self.terms[:_SHOWN]]
+        if len(self.terms) > _SHOWN:
+            shown.append(f"{len(self.terms) - _SHOWN} more")
         return " + ".join(shown)
 
     def greedy_oracle(self, coefficient: float) -> Oracle:

@@ -25,12 +25,15 @@ from skmnp.solvers.flow.groups import groups_favour_flow
 
 JOINED = "flow+wolfe"
 SOLVERS = ("auto", "wolfe", "flow", JOINED)
-# The largest graph energy that "auto" gives to Wolfe, in elements and in arcs.
+# The largest graph energy that "auto" gives to Wolfe, in elements and in arcs. Up to there Wolfe
+# ends within a fraction of a second, and beyond it its passes grow in both cost and number.
 AUTO_ELEMENTS = 2500
 AUTO_ARCS = 50_000
 # With general terms, the most elements that "auto" leaves to Wolfe though only the graph has them.
+# Each is one more dimension for Wolfe alone, and next to nothing for a flow.
 AUTO_UNSEEN = 100
-# After this many passes on a small energy, "auto" turns to flows.
+# After this many passes on a small energy, "auto" turns to flows. Few take as many, and those that
+# do have a large block at one level, on which Wolfe is slowest.
 AUTO_PASSES = 1000
 
 
@@ -158,7 +161,7 @@ def _engines(problem: Problem, solver: str, options: wolfe.Options) -> tuple[str
         wishes = ", ".join(options.special())
         raise ValueError(f'solver="{solver}" cannot serve {wishes}; use solver="wolfe".')
     if solver == "flow" and problem.others:
-        names = dict.fromkeys(type(term._core()[0]).__name__ for _, term in problem.others)
+        names = dict.fromkeys(type(term.on_support()[0]).__name__ for _, term in problem.others)
         raise ValueError(
             'solver="flow" takes sums of Modular, Cut, Concave, Coverage and FacilityLocation, '
             f'and cannot serve {", ".join(names)}; use solver="auto" or solver="wolfe".'
@@ -181,7 +184,7 @@ def _auto(problem: Problem) -> tuple[str, ...]:
 
 def _count_unseen(problem: Problem) -> int:
     """Return the number of elements that no general term depends on."""
-    seen = np.concatenate([term._core()[1] for _, term in problem.others])
+    seen = np.concatenate([term.on_support()[1] for _, term in problem.others])
     return problem.F.n - len(np.unique(seen))
 
 

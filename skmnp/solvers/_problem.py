@@ -16,7 +16,7 @@ from skmnp.functions._sum import terms_of
 from skmnp.solvers._results import Certificate, MinimizeResult
 
 OVERFLOW = "F's values overflow float64; scale it down."
-# The typical unary is the median of about this many.
+# The typical unary is the median of about this many: it need only be of the right magnitude.
 _SAMPLE = 1000
 
 

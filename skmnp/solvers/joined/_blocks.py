@@ -29,7 +29,7 @@ def decompose_by_minors(
     chain, n_iter = Decomposition(problem, first, partial(_block_sums, problem)), first.n_iter
     is_seen = np.full(problem.F.n, graph_norm_point is None)
     for _, term in problem.others:
-        is_seen[term._core()[1]] = True
+        is_seen[term.on_support()[1]] = True
     with budget.in_time():
         while len(nodes := chain.open_nodes()) and not budget.stopped_by:
             ranks, share = chain.ranks, Subrun(budget, n_iter, lambda _: {})
@@ -71,7 +71,7 @@ def _level_ranks(x: Floats, metric: Floats | None) -> Ints:
 def _block_sums(problem: Problem, ranks: Ints) -> Floats:
     sums = graph_gains(problem, ranks)
     for c, term in problem.others:
-        core, support = term._core()
+        core, support = term.on_support()
         blocks, block = np.unique(ranks[support], return_inverse=True)
         sums[blocks] += c * np.bincount(block, core.greedy(block), len(blocks))
     return sums
@@ -86,11 +86,11 @@ def _blocks_less(problem: Problem, ranks: Ints, nodes: Ints, x: Floats) -> Probl
 
 def _within(term: SubmodularFunction, ranks: Ints, nodes: Ints) -> Iterator[SubmodularFunction]:
     """Yield a general term's minor on each block of `nodes` that it touches."""
-    core, support = term._core()
+    core, support = term.on_support()
     places = np.searchsorted(nodes, support)
     is_open = nodes[np.minimum(places, len(nodes) - 1)] == support
     for minor, elements in _block_minors(core, ranks[support], is_open, places):
-        yield minor._embed(elements, len(nodes))
+        yield minor.embed(elements, len(nodes))
 
 
 def _block_minors(
@@ -103,5 +103,5 @@ def _block_minors(
         return
     for half in filter(len, np.array_split(blocks, 2)):
         free = (half[0] <= ranks) & (ranks <= half[-1])
-        minor = F._minor(ranks < half[0], free)
+        minor = F.minor_on(ranks < half[0], free)
         yield from _block_minors(minor, ranks[free], is_open[free], names[free])

@@ -101,12 +101,13 @@ class _Run:
             return best.offer(interval.lift(chosen if H is None else H.complete(chosen)))
 
         parts: list[tuple[float, SubmodularFunction]] = [
-            (c, F._embed(np.searchsorted(general, nodes), len(general)))
+            (c, F.embed(np.searchsorted(general, nodes), len(general)))
             for c, F, nodes in interval.terms
         ]
         parts += [(1.0, graph.F if H is None else H + Modular(graph.unary[general]))]
         # With F's own constant, Wolfe's values, bounds and tolerance are those of F.
-        reduced = self.problem.part(Sum(parts)._starting_at(offer(nothing)))
+        total = Sum(parts)
+        reduced = self.problem.part(total + (offer(nothing) - total(nothing)))
         share = Subrun(self.budget, self.n_iter, best.describe, self.budget.tol)
         guess = best.mask[interval.elements[general]]
         start = Outcome(guess, guess, 0, False).as_warm_start()

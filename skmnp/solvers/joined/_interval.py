@@ -12,7 +12,8 @@ from skmnp.functions._grid_edges import GridEdges
 from skmnp.solvers._problem import Problem
 from skmnp.solvers.flow.groups import graph_within
 
-# With more than this share of its nodes open, a graph keeps its layout and holds the others.
+# With more than this share of its nodes open, a graph keeps its layout and holds the others: a
+# smaller one would have to be built, and its flows would start cold.
 OPEN_SHARE = 0.25
 
 
@@ -34,7 +35,7 @@ class Interval:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.graph = problem.part(problem.graph())
-        self.terms = [Term(c, *term._core()) for c, term in problem.others]
+        self.terms = [Term(c, *term.on_support()) for c, term in problem.others]
         # F's element for each node, and those that `compress` has dropped as chosen.
         self.elements = np.arange(problem.F.n)
         self._chosen = np.zeros(problem.F.n, dtype=bool)
@@ -58,9 +59,7 @@ class Interval:
         is_open, terms = self.is_open, []
         for c, F, nodes in self.terms:
             if (free := is_open[nodes]).any():
-                terms.append(
-                    Term(c, F if free.all() else F._minor(lower[nodes], free), nodes[free])
-                )
+                terms.append(Term(c, F.minor_on(lower[nodes], free), nodes[free]))
         self.terms = terms
 
     def is_worth_compressing(self) -> bool:

@@ -4,6 +4,9 @@ Between the sets L and U, a term's gain for element i is at most its gain at L, 
 gain at U - i. With the highest gains in the terms' place, the graph's smallest minimizer lies
 within every minimizer of F. With the lowest, its largest one holds them all (Topkis). New ends
 bring the gains closer, so the step repeats.
+
+A large term that knows its marginals gives a base for less than its gain range. The cut with a
+base is a bound, and the gap to the best set then limits how far a minimizer can be from that cut.
 """
 
 import math
@@ -17,6 +20,7 @@ from skmnp.solvers import flow
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._problem import Outcome
 from skmnp.solvers._results import MinimizeResult
+from skmnp.solvers.flow._kept import KeptFlow
 from skmnp.solvers.flow.groups._rounding import unary_sizes
 from skmnp.solvers.joined._gains import Bracket, around_base, gain_range, vertex
 from skmnp.solvers.joined._incumbent import Incumbent
@@ -29,9 +33,9 @@ TIE_MARGIN = 1e-12
 # A round costs two or three greedy passes, which it must earn by deciding this share of the
 # general nodes.
 _WORTHWHILE = 0.05
-# The gain range of a term with more elements takes long enough to try cheaper things first.
+# The gain range of a user's term with more elements takes longer than many cuts.
 LARGE_TERM = 1000
-# The most bases that are tried then.
+# The most bases in a round. The gap falls slowly after that, and faster again on what is left.
 _N_BASES = 12
 
 # The last cuts with the lowest and with the highest gains.
@@ -61,20 +65,23 @@ class Narrowing:
     def rounds(self) -> Iterator[None]:
         """Yield after each round, for as long as rounds are worth their cost."""
         interval = self._interval
-        large = [F for _, F, _ in interval.terms if F.n > LARGE_TERM]
-        if large:
+        has_large = any(F.n > LARGE_TERM for _, F, _ in interval.terms)
+        if has_large:
+            # The graph's own minimizer is a first answer, in case time runs out.
             self._cut(_LOW, np.zeros(interval.graph.F.n))
-        whole = (term._core()[0] for _, term in interval.problem.others)
-        if large and all(F._has_marginals() for F in whole if F.n > LARGE_TERM):
-            yield from self._try_bases()
+        whole = [term.on_support()[0] for _, term in interval.problem.others]
+        by_bases = has_large and all(F.knows_marginals() for F in whole if F.n > LARGE_TERM)
         n_before = math.inf
         while 0 < (n_general := len(interval.general_nodes())) <= (1 - _WORTHWHILE) * n_before:
-            with self._budget.in_time():
-                self._shrink(gain_range(interval))
+            if by_bases:
+                yield from self._shrink_by_bases()
+            else:
+                with self._budget.in_time():
+                    self._shrink(gain_range(interval))
             n_before = n_general
             yield
 
-    def _try_bases(self) -> Iterator[None]:
+    def _shrink_by_bases(self) -> Iterator[None]:
         """Stand a base in for the terms: that takes one call where their gain range takes 2n.
 
         The bases are means of vertices that are tight on the best set, so the gap closes if that
@@ -85,7 +92,7 @@ class Narrowing:
         bound, n_vertices, tight_value = -math.inf, 0, math.inf
         for _ in range(_N_BASES):
             n_vertices, tight_value = 1 if best.value < tight_value else n_vertices + 1, best.value
-            order = np.lexsort((interval.graph.unary + base, ~best.mask[interval.elements]))
+            order = np.lexsort((self._excess(base), ~best.mask[interval.elements]))
             with self._budget.in_time():
                 base = base + (vertex(interval, np.argsort(order)) - base) / n_vertices
                 if (latest := self._cut_below(base)[1]) > bound:
@@ -93,8 +100,18 @@ class Narrowing:
             yield
             if best.value - bound <= TIE_MARGIN * abs(best.value):
                 break
-        self._shrink(around_base(strongest, best.value - bound, best.value))
-        yield
+        if bound > -math.inf:
+            self._shrink(around_base(strongest, best.value - bound, best.value))
+
+    def _excess(self, base: Floats) -> Floats:
+        """Return what the last flow has left of the unaries plus `base`.
+
+        In this order the terms' highest gains go to the nodes that can best bear them.
+        """
+        last = self._flows[_LOW]
+        if last is not None and isinstance(last._warm, KeptFlow):
+            return last._warm.network.x
+        return self._interval.graph.unary + base
 
     def _shrink(self, bracket: Bracket) -> None:
         """Move both ends to the bracket's cuts, unless one is not exact."""

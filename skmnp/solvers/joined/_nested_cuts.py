@@ -21,7 +21,7 @@ from skmnp.solvers.flow.groups import graph_within
 
 # A warm cut is local, but reading its set is not. With more general nodes, halving is cheaper.
 _MOST_WARM_CUTS = 50_000
-_MOST_IN_A_BYTE = 255
+_MOST_IN_A_BYTE = np.iinfo(np.uint8).max
 
 
 class WarmCuts:
