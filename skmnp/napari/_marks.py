@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from skmnp._typing import Ints
 
-UNMARKED = -1
+# With -1, the segmenter would warn that a filled background may be meant as unmarked.
+UNMARKED = -2
 # In a new strokes layer. These are scikit-image's marks, where 0 is unmarked.
 BACKGROUND_LABEL, FIRST_OBJECT_LABEL = 1, 2
 
@@ -60,7 +61,7 @@ class Marks:
         dtype = np.result_type(*map(np.min_scalar_type, self.objects))
         if len(self.objects) == 1:
             return np.asarray((classes > 0) * dtype.type(self.objects[0]))
-        return np.array([0, *self.objects, 0], dtype).take(classes)
+        return np.array([0, *self.objects], dtype).take(classes, mode="clip")
 
 
 def split_labels(labels: list[int], background: int | None, has_box: bool) -> tuple[int, list[int]]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from skmnp._typing import Mask
 from skmnp.estimators._segmenter import MNPSegmenter
-from skmnp.napari._marks import Marks
+from skmnp.napari._marks import UNMARKED, Marks
 
 Box = tuple[slice, ...]
 
@@ -90,7 +90,10 @@ class Session:
             box = tuple(slice(0, side) for side in marks.shape)
         pixels, mask = _usable_pixels(problem)
         model = MNPSegmenter(
-            channel_axis=problem.channel_axis, spacing=problem.spacing, **problem.params
+            unlabeled=UNMARKED,
+            channel_axis=problem.channel_axis,
+            spacing=problem.spacing,
+            **problem.params,
         )
         return model.fit(pixels, marks.to_array(), box=box, mask=mask)
 

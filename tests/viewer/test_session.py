@@ -114,6 +114,12 @@ def test_the_background_can_come_after_several_objects(discs, calls):
     assert calls == ["fit", "refine"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_filled_background_leaves_just_the_strokes(discs):
+    layer = painted(discs.image.shape, (..., 1), (LEFT, 2), (RIGHT, 3))
+    assert_array_equal(Session(Problem(discs.image)).solve(layer), np.where(layer == 1, 0, layer))
+
+
 def test_nothing_is_solved_without_an_object(discs, calls):
     session = Session(Problem(discs.image))
     assert session.solve(painted(discs.image.shape)) is None
