@@ -1,6 +1,7 @@
 """Keeps a result layer in step with the layers that the user paints. It needs no Qt."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -52,7 +53,8 @@ class LiveCut:
         self._worker = Worker()
         self._problem: Problem | None = None
         self._request: _Request | None = None
-        self._is_update_due = False
+        self._is_update_due = self._is_dragging = False
+        viewer.mouse_drag_callbacks.append(self._on_drag)
         self._list_events = viewer.layers.events.inserted, viewer.layers.events.removed
         for event in self._list_events:
             event.connect(self._on_layers)
@@ -87,9 +89,8 @@ class LiveCut:
 
     def update(self, event: Any = None) -> None:
         """Read all layers, and solve if anything has changed."""
-        if getattr(event, "action", None) not in ("adding", "changing", "removing"):
-            self._problem = None
-            self.update_strokes()
+        self._problem = None
+        self.update_strokes()
 
     def update_strokes(self, event: Any = None) -> None:
         """Read the strokes, once napari has ended what it is doing, and solve if they are new."""
@@ -122,6 +123,8 @@ class LiveCut:
         """Stop watching, and drop the result of a running solve."""
         for event in self._list_events:
             event.disconnect(self._on_layers)
+        with suppress(ValueError):
+            self._viewer.mouse_drag_callbacks.remove(self._on_drag)
         self.choose("image", None)
         while self._workspaces:
             self._workspaces.popitem()[1].finish()
@@ -152,11 +155,22 @@ class LiveCut:
         self.update()
         self._report()
 
+    def _on_drag(self, viewer: Any, event: Any) -> Iterator[None]:
+        """Hold updates back while a button is down: half a stroke would mend the wrong error."""
+        self._is_dragging = True
+        yield
+        while event.type == "mouse_move":
+            yield
+        self._is_dragging = False
+        self.update_strokes()
+
     def _on_name(self, event: Any) -> None:
         self._report()
 
     def _update(self) -> None:
         self._is_update_due = False
+        if self._is_dragging:
+            return
         space, last = self.workspace, self._request
         if space is None:
             self._forget()

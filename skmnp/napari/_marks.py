@@ -52,10 +52,6 @@ class Marks:
             self.to_array().ravel()[other.pixels], other.classes
         )
 
-    def repeats(self, other: Self) -> bool:
-        """Tell whether the same pixels have the same classes."""
-        return len(self.pixels) == len(other.pixels) and self.includes(other)
-
     def to_labels(self, classes: NDArray[Any]) -> NDArray[Any]:
         """Give each object its strokes' label, and 0 to the background and to pixels left out."""
         dtype = np.result_type(*map(np.min_scalar_type, self.objects))

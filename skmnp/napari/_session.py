@@ -39,6 +39,11 @@ class _Step:
     marks: Marks
     model: MNPSegmenter
 
+    def detach(self) -> MNPSegmenter:
+        """Give up the model for a copy, which has its result but not the solver's large state."""
+        model, self.model = self.model, copy.copy(self.model)
+        return model
+
 
 class Session:
     """The results of one problem as its strokes change. One thread may use it at a time."""
@@ -62,23 +67,18 @@ class Session:
         return marks.to_labels(classes)
 
     def _model_for(self, marks: Marks) -> MNPSegmenter:
+        """Go back to the fullest result whose marks all still stand, and add the other marks."""
         history = self._history
-        step = next((step for step in history if step.marks.repeats(marks)), None)
-        if not history:
+        fullest_first = sorted(history, key=lambda step: -len(step.marks.pixels))
+        step = next((step for step in fullest_first if marks.includes(step.marks)), None)
+        if history and step is not history[-1]:
+            history[-1].detach()
+        if step is None:
             step = _Step(marks, self._fit(marks))
-        elif step is history[-1]:
-            return history[-1].model
+        elif len(step.marks.pixels) < len(marks.pixels):
+            step = _Step(marks, step.detach().refine(marks.to_array(without=step.marks)))
         else:
-            # The copy keeps the result. The solver's state goes on with the model, or is freed.
-            last = history[-1]
-            model, last.model = last.model, copy.copy(last.model)
-            if step is not None:
-                history.remove(step)
-            elif marks.includes(last.marks):
-                step = _Step(marks, model.refine(marks.to_array(without=last.marks)))
-            else:
-                del model
-                step = _Step(marks, self._fit(marks))
+            history.remove(step)
         history.append(step)
         del history[: -max(2, min(HISTORY_STEPS, HISTORY_PIXELS // step.model.labels_.size))]
         return step.model

@@ -53,6 +53,8 @@ class Window:
         for point in ((start + end) / 2, end):
             # napari drops moves that follow each other closely.
             QTest.qWait(40)
+            # Such a redraw must not set off a solve in the middle of a stroke.
+            self.viewer.layers.selection.active.refresh()
             QTest.mouseMove(self.canvas, point)
         QTest.mouseRelease(self.canvas, Qt.MouseButton.LeftButton, pos=end)
         self.wait()

@@ -78,6 +78,15 @@ def test_a_changed_stroke_is_forgotten(photo, calls, label):
     assert calls == ["fit"] * 3
 
 
+def test_erasing_goes_back_to_before_the_erased_stroke(photo, calls):
+    session = Session(Problem(photo, -1))
+    strokes = [(CUP, 2), (TABLE, 1), (SAUCER, 2), (np.s_[25:28, 76:80], 1), ((3, 140), 1)]
+    results = [session.solve(painted(photo.shape, *strokes[:count])) for count in (2, 3, 4, 5)]
+    assert (results[2] != results[1]).any()
+    assert_array_equal(session.solve(painted(photo.shape, *strokes[:3], strokes[4])), results[1])
+    assert calls == ["fit"] + ["refine"] * 4
+
+
 def test_the_history_is_bounded(discs, calls, monkeypatch):
     monkeypatch.setattr(_session, "HISTORY_PIXELS", 2 * discs.image.size)
     session = Session(Problem(discs.image))
