@@ -20,7 +20,7 @@ OBJECTS = {
     "coffee": ((0.15, 0.45), (0.8, 0.5)),
     "chelsea": ((0.2, 0.45), (0.8, 0.55)),
 }
-N_STROKES, STROKE_LENGTH = 10, 30
+N_STROKES, STROKE_LENGTH = 16, 30
 # The pause before each end of a stroke, in milliseconds, in which the viewer finishes drawing.
 PAUSE = 300
 
@@ -28,8 +28,8 @@ PAUSE = 300
 def stroke(args):
     """From releasing the mouse to the updated layer, against `refine` alone with the same marks.
 
-    Photographs are enlarged to 1 megapixel. Each stroke has a random place and reverses the label
-    that is there. Ratios are medians over the strokes, with their range.
+    Photographs are enlarged to 1 megapixel. Strokes have random places, and by turns reverse and
+    confirm the label that is there. Ratios are medians over the strokes, with their range.
     """
     has_display = sys.platform != "linux" or os.environ.get("DISPLAY")
     if not (has_display and find_spec("napari")):
@@ -37,9 +37,11 @@ def stroke(args):
         return
     rows = []
     for name in list(OBJECTS)[: args.count]:
-        alone, widget = np.transpose(list(_time_strokes(*_photograph(name))))
-        rows.append((name, *map(duration, np.median([alone, widget], 1)), ratio(widget / alone)))
-    table(["photograph", "`refine`", "stroke to layer", "ratio"], rows)
+        times = np.array(list(_time_strokes(*_photograph(name))))
+        for kind, pairs in (("reverses", times[::2]), ("confirms", times[1::2])):
+            medians = map(duration, np.median(pairs, axis=0))
+            rows.append((name, kind, *medians, ratio(pairs[:, 1] / pairs[:, 0])))
+    table(["photograph", "stroke", "`refine`", "stroke to layer", "ratio"], rows)
 
 
 def _photograph(name):
@@ -63,10 +65,10 @@ def _time_strokes(image, marks):
     viewer.reset_view()
     strokes, cut = viewer.layers["image strokes"], viewer.layers["image cut"]
     model, rng = MNPSegmenter().fit(image, marks), np.random.default_rng(0)
-    for _ in range(N_STROKES):
+    for index in range(N_STROKES):
         start = _free_place(strokes.data, rng)
         before = strokes.data.copy()
-        strokes.selected_label = 1 if cut.data[start] else 2
+        strokes.selected_label = 2 if bool(cut.data[start]) == bool(index % 2) else 1
         seconds = _drag(viewer, start, np.add(start, (0, STROKE_LENGTH)), cut)
         QTest.qWait(PAUSE)
         added = np.where(strokes.data == before, 0, strokes.data).astype(np.int8) - 1
