@@ -41,11 +41,14 @@ def needs_data(part):
 @cache
 def release(folder):
     """Return `call(function, *args)`, which runs ``function(package, *args)`` on another skmnp."""
-    theirs = {}
+    theirs, known = {}, {}
 
     def exchange():
-        names = [name for name in sys.modules if name.partition(".")[0] == "skmnp"]
-        leaving = {name: sys.modules.pop(name) for name in names}
+        # Looking through all modules takes as long as a small cut, so it is done only for new ones.
+        state = id(sys.modules.get("skmnp")), len(sys.modules)
+        if state not in known:
+            known[state] = [name for name in sys.modules if name.partition(".")[0] == "skmnp"]
+        leaving = {name: sys.modules.pop(name) for name in known[state]}
         sys.modules.update(theirs)
         theirs.clear()
         theirs.update(leaving)

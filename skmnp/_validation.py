@@ -20,7 +20,7 @@ HOLD_HINT = " To force elements into or out of the set, use include= and exclude
 
 def check_size(n: Any, name: str = "n") -> int:
     """Return `n` as a valid number of elements."""
-    if isinstance(n, bool) or not isinstance(n, numbers.Integral):
+    if isinstance(n, bool) or not isinstance(n, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {n!r}.")
     if not 0 <= int(n) <= MAX_ELEMENTS:
         raise ValueError(f"{name} is {int(n):,}; it must be from 0 to the limit, {MAX_ELEMENTS:,}.")

@@ -90,12 +90,14 @@ def find_mates(const int[::1] first, const int[::1] heads):
     It needs an empty diagonal, and exactly one entry [j, i] for each entry [i, j], in any order.
     """
     cdef int n = first.shape[0] - 1
-    cdef int[::1] mates = np.empty(heads.shape[0], dtype=np.intc), cursor = np.array(first)
+    cdef int[::1] mates = np.empty(heads.shape[0], dtype=np.intc), cursor = first.copy()
     # The tails and arcs that lead to each node from lower ones, in the places of its own row.
     cdef int[:, ::1] arrived = np.empty((heads.shape[0], 2), dtype=np.intc)
     cdef int[::1] arc_to = np.full(n, -1, dtype=np.intc)
-    cdef int[::1] upward = np.empty(np.diff(first).max() + 1, dtype=np.intc)
-    cdef int i, j, a, p, count
+    cdef int i, j, a, p, count = 0
+    for i in range(n):
+        count = max(count, first[i + 1] - first[i])
+    cdef int[::1] upward = np.empty(count + 1, dtype=np.intc)
     cdef bint paired = True
     with nogil:
         for i in range(n):

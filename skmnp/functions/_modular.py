@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -33,7 +35,8 @@ class Modular(SubmodularFunction):
         super().__init__(np.size(weights))
         self.weights = as_floats(weights, "weights", copy=True, hint=HOLD_HINT).reshape(self.n)
         self.weights.flags.writeable = False
-        self.constant = float(as_floats(constant, "constant"))
+        is_plain = isinstance(constant, float) and math.isfinite(constant)
+        self.constant = float(constant if is_plain else as_floats(constant, "constant"))
 
     def evaluate(self, mask: Mask) -> float:
         return self.constant + masked_sum(self.weights, mask)

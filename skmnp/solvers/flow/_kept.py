@@ -21,6 +21,8 @@ REUSE_RATIO = 2.0**16
 CRUMB = 2.0**-49
 # When more than this share of the unaries changes, new trees are cheaper than mended ones.
 _MEND_SHARE = 0.1
+# The most that the unaries' sizes may add up to, which leaves sums of flows room below overflow.
+_LARGEST_TOTAL = 1e307
 
 
 class KeptFlow:
@@ -81,9 +83,10 @@ def held_unary(problem: Problem) -> Floats:
     """Return the unaries, infinite where an element is held."""
     unary = problem.unary
     # The norm is a much quicker test than the sum, and all that ordinary numbers need.
-    with np.errstate(over="ignore"):
-        if not (np.isfinite(np.einsum("i,i", unary, unary)) or np.abs(unary).sum() < 1e307):
-            raise ValueError(OVERFLOW)
+    if not np.einsum("i,i", unary, unary) < np.inf:
+        with np.errstate(over="ignore"):
+            if not np.abs(unary).sum() < _LARGEST_TOTAL:
+                raise ValueError(OVERFLOW)
     if not problem.is_held:
         return unary
     return np.where(problem.include, -np.inf, np.where(problem.exclude, np.inf, unary))

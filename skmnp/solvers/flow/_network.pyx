@@ -22,6 +22,8 @@ cdef double FEW_ROOTS = 0.02
 # move is more than this many times an ordinary x.
 cdef double MIXING_RATIO = 2.0**20
 cdef double ONE = 1
+# The bytes of a cache line. The capacities start at one, so that no pixel's straddle two.
+cdef size_t LINE = 64
 
 
 cdef class Network:
@@ -37,8 +39,9 @@ cdef class Network:
         cdef Py_ssize_t size = n + 2 * pad, degree = 0 if steps is None else len(steps)
         cdef Py_ssize_t n_arcs = len(arcs[1]) if steps is None else size * degree
         # One allocation gets huge pages where several small ones would fault page by page.
-        self.n, self.steps, self.used = n, steps, 0
-        self.memory = np.empty(BYTES_PER_ARC * n_arcs + BYTES_PER_NODE * size, dtype=np.uint8)
+        self.n, self.steps = n, steps
+        self.memory = np.empty(BYTES_PER_ARC * n_arcs + BYTES_PER_NODE * size + LINE, np.uint8)
+        self.used = -<size_t>address(self.memory) % LINE
         self.residual = self.carve(float, n_arcs, pad * degree)
         self.x = self.carve(float, size, pad)
         self.forest.links = <Link*>address(self.carve(np.complex128, size, pad))
