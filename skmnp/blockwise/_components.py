@@ -12,7 +12,7 @@ from skmnp._typing import Ints, Mask
 from skmnp.blockwise import _bounds, _remainder
 from skmnp.blockwise._graph import Graph, Kept
 from skmnp.blockwise._partition import Position, Shape
-from skmnp.blockwise._remainder import Nodes
+from skmnp.blockwise._remainder import Nodes, States
 from skmnp.blockwise._rounds import Rounds
 
 # The batch of a component that no task has room for.
@@ -26,7 +26,7 @@ class _Fragments(NamedTuple):
     a face have the same edges, in the same order.
     """
 
-    labels: Ints
+    labels: Ints | Path
     sizes: Ints
     exits: list[Ints]
 
@@ -53,7 +53,7 @@ def solve_components(rounds: Rounds) -> None:
 def _find_batches(rounds: Rounds) -> tuple[dict[Position, Kept], dict[Position, Ints]]:
     """Return, for each part, the fragment of each node and the batch of each fragment."""
     graph = Graph()
-    split = partial(_find_fragments, rounds.shape)
+    split = partial(_find_fragments, rounds.shape, rounds.folder)
     found = {p: graph.add("fragments", split, part) for p, part in rounds.parts.items()}
     sizes = [graph.add("fragment_sizes", _sizes, key) for key in found.values()]
     links = {}
@@ -91,12 +91,13 @@ def _pack(sizes: Ints, links: Ints, capacity: int) -> Ints:
     return np.asarray(np.array(batches)[components])
 
 
-def _find_fragments(shape: Shape, part: Nodes | Path) -> _Fragments:
+def _find_fragments(shape: Shape, folder: Path | None, part: Nodes | Path) -> _Fragments:
     nodes = _remainder.load(part)
     neighbours = _remainder.find_neighbours(nodes, shape)
     _, labels = connected_components(_remainder.adjacency(nodes, neighbours), directed=False)
     leaving = (neighbours < 0) & (nodes["weights"] > 0)
-    return _Fragments(labels, np.bincount(labels), [labels[edges] for edges in leaving.T])
+    exits = [labels[edges] for edges in leaving.T]
+    return _Fragments(_remainder.store(labels, folder), np.bincount(labels), exits)
 
 
 def _sizes(fragments: _Fragments) -> Ints:
@@ -112,8 +113,9 @@ def _link(tails: Ints, heads: Ints) -> Ints:
 
 
 def _select(chosen: Mask, part: Nodes | Path, fragments: _Fragments) -> Nodes:
-    return _remainder.take(_remainder.load(part), np.flatnonzero(chosen[fragments.labels]))
+    positions = np.flatnonzero(chosen[_remainder.load(fragments.labels)])
+    return _remainder.take(_remainder.load(part), positions)
 
 
-def _unchanged(nodes: Nodes, neighbours: Ints) -> Any:
+def _unchanged(nodes: Nodes, neighbours: Ints) -> States:
     return np.array(nodes["state"])

@@ -126,7 +126,8 @@ class Scheduler:
             )
         limits = []
         if self._client is not None:
-            self._client.wait_for_workers(1)
+            # An adaptive cluster has no workers until there is a task.
+            self._client.submit(int, pure=False).result()
             workers = self._client.scheduler_info()["workers"].values()
             limits = [w["memory_limit"] / w["nthreads"] for w in workers if w["memory_limit"]]
         if not limits:

@@ -115,15 +115,15 @@ def select(shape: Shape, box: Box, stored: Nodes | Path) -> Nodes:
     return take(nodes, np.flatnonzero(inside))
 
 
-def store(nodes: Nodes, folder: Path | None) -> Nodes | Path:
-    """Move records to a file in `folder`, if there is one."""
-    if folder is None or not len(nodes):
-        return nodes
+def store(array: NDArray[Any], folder: Path | None) -> NDArray[Any] | Path:
+    """Move an array to a file in `folder`, if there is one."""
+    if folder is None or not len(array):
+        return array
     path = folder / f"{uuid.uuid4().hex}.npy"
-    np.save(path, nodes)
+    np.save(path, array)
     return path
 
 
-def load(stored: Nodes | Path) -> Nodes:
-    """Undo `store`. The records may be shared, and must not be changed."""
+def load(stored: NDArray[Any] | Path) -> NDArray[Any]:
+    """Undo `store`. The array may be shared, and must not be changed."""
     return np.load(stored) if isinstance(stored, Path) else stored

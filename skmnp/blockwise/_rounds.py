@@ -16,12 +16,16 @@ from skmnp.blockwise._partition import Box, Partition, Position, contains, cube_
 from skmnp.blockwise._remainder import Nodes
 from skmnp.blockwise._tasks import Outputs, Report, Rule
 
+# A task with fewer records is mostly overhead.
+LEAST_BUDGET = 2**16
+
 
 class Rounds:
     """A minimization under way: the part of the set that is known, and the remainder.
 
     `parts` has the remainder's records for each box of `boxes` that has any, and `reports` their
-    counts. No task gets more than `capacity` records. With a `folder`, they wait in files there.
+    counts. No task gets more than `capacity` records, and none of a round more than `budget`. With
+    a `folder`, records wait in files there.
     """
 
     def __init__(
@@ -29,10 +33,12 @@ class Rounds:
     ) -> None:
         self.scheduler, self.capacity, self.shape = scheduler, capacity, blocks.shape
         self.boxes = self._blocks = blocks
+        # A record takes about twice the memory of an element of a block.
+        self.budget = min(max(math.prod(map(max, blocks.chunks)) // 2, LEAST_BUDGET), capacity)
         self.parts: dict[Position, Any] = {}
         self.reports: dict[Position, Report] = {}
         self.open_counts: list[int] = []
-        self._folder = folder
+        self.folder = folder
         self._values: list[float] = []
         self._members: dict[Position, list[Kept]] = {position: [] for position in blocks}
 
@@ -53,7 +59,7 @@ class Rounds:
 
     def start(self, graph: Graph, energy: Callable[[Box], Any]) -> None:
         """Run the first two rounds, where `energy` gives the input that is a `BlockEnergy`."""
-        blocks, folder = self._blocks, self._folder
+        blocks, folder = self._blocks, self.folder
         first, faces, second = {}, {}, {}
         for position in blocks:
             task = partial(_tasks.first_round, blocks.box(position), self.shape, folder)
@@ -84,7 +90,7 @@ class Rounds:
     def decide(self, graph: Graph, name: str, rule: Rule, pieces: list[Any]) -> Outputs:
         """Add a task that joins pieces of the remainder and applies a rule to them."""
         return self._add(
-            graph, name, partial(_tasks.later_round, rule, self._blocks, self._folder), pieces
+            graph, name, partial(_tasks.later_round, rule, self._blocks, self.folder), pieces
         )
 
     def piece(self, graph: Graph, name: str, choose: Callable[..., Nodes], *inputs: Any) -> Any:
@@ -93,7 +99,7 @@ class Rounds:
         On a cluster a task of its own picks them, so that the rest do not travel. Files are read
         by the task that needs them, so that nothing waits in memory.
         """
-        if self._folder is None:
+        if self.folder is None:
             return graph.add(f"{name}_piece", choose, *inputs)
         return graph.inline(choose, *inputs)
 
@@ -118,8 +124,8 @@ class Rounds:
             p: report for p, report in zip(tasks, reports, strict=False) if report.n_nodes
         }
         self.parts = {p: kept[tasks[p].remainder] for p in self.reports}
-        if self._folder is not None:
-            for path in set(self._folder.iterdir()) - {part.value for part in self.parts.values()}:
+        if self.folder is not None:
+            for path in set(self.folder.iterdir()) - {part.value for part in self.parts.values()}:
                 path.unlink()
         return reports
 
@@ -144,9 +150,9 @@ class Rounds:
         size = math.prod(self.shape)
         while True:
             boxes = Partition.regular(self.shape, cube_sides(self.shape, size), shift)
-            if size <= self.capacity or self.boxes.most_in(boxes, counts) <= self.capacity:
+            if size <= self.budget or self.boxes.most_in(boxes, counts) <= self.budget:
                 return boxes
-            size = max(size // 2, self.capacity)
+            size = max(size // 2, self.budget)
 
 
 def _shift(number: int) -> float:

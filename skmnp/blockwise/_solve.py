@@ -21,7 +21,7 @@ from skmnp.blockwise._sources import require_dask
 BYTES_PER_NODE, BYTES_PER_AXIS = 170, 100
 # A box needs this side for shifted rounds to bring both ends of every edge together soon.
 LEAST_SIDE = 3
-# A round that removes a smaller share of the remainder is the last before components.
+# A round that removes a smaller share of the remainder is the last of its size.
 LEAST_PROGRESS = 0.05
 
 
@@ -54,11 +54,7 @@ def solve(
             folder = Path(stack.enter_context(temporary))
         rounds = Rounds(scheduler, blocks, capacity, folder)
         rounds.start(graph, energy)
-        while before := rounds.n_nodes:
-            rounds.advance()
-            if rounds.n_nodes > (1 - LEAST_PROGRESS) * before:
-                solve_components(rounds)
-                break
+        _prove(rounds)
         n_open, open_counts = rounds.n_open, tuple(rounds.open_counts)
         if rounds.parts:
             approximate(rounds)
@@ -69,6 +65,18 @@ def solve(
         n_open=n_open,
         open_counts=open_counts,
     )
+
+
+def _prove(rounds: Rounds) -> None:
+    """Run rounds while they pay, then larger ones, and solve what is left by components."""
+    for budget in sorted({rounds.budget, rounds.capacity}):
+        rounds.budget = budget
+        while before := rounds.n_nodes:
+            rounds.advance()
+            if rounds.n_nodes > (1 - LEAST_PROGRESS) * before:
+                break
+    if rounds.parts:
+        solve_components(rounds)
 
 
 def warn_of_open(n_open: int, capacity: int, stacklevel: int) -> None:
