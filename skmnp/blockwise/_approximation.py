@@ -69,7 +69,7 @@ def _coarsen(shape: Shape, side: int, part: Nodes | Path) -> Nodes:
     """Return the records of the cubes.
 
     An outline need not follow their faces, so an edge through a face weighs as much as the
-    lightest on its line from the middle of one cube to that of the next.
+    lightest on its line from the middle of one cube to that of the next. An infinite one stays so.
     """
     nodes = _remainder.load(part)
     neighbours, coarse = _remainder.find_neighbours(nodes, shape), nodes.copy()
@@ -83,7 +83,8 @@ def _coarsen(shape: Shape, side: int, part: Nodes | Path) -> Nodes:
                 *_walk(starts, neighbours[:, back], side),
             ]
             on_line = weights[line]
-            coarse["weights"][starts, out] = on_line.min(axis=0, where=on_line > 0, initial=np.inf)
+            lightest = on_line.min(axis=0, where=on_line > 0, initial=np.inf)
+            coarse["weights"][starts, out] = np.where(np.isinf(weights[starts]), np.inf, lightest)
     return _add_up([coarse])
 
 

@@ -32,7 +32,8 @@ def minimize(
         The cost of each element in the set, in any dimension and chunking. Zarr and NumPy arrays
         will do too.
     weights : float, or one scalar or array for each axis, default=1.0
-        The array for axis a is shaped like ``da.diff(unary, axis=a)``, in any chunking.
+        The array for axis a is shaped like ``da.diff(unary, axis=a)``, in any chunking. An infinite
+        weight keeps two neighbours together.
     max_memory : float or str, optional
         The bytes that one task may take, such as 5e8 or "500 MB". By default, 45% of a thread's
         share of the memory of its worker, or of this machine.

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import skmnp
 from skmnp import blockwise
-from skmnp.blockwise import _bounds
+from skmnp.blockwise import _bounds, _rounds
 from skmnp.blockwise._solve import BYTES_PER_AXIS, BYTES_PER_NODE
 from skmnp.functions import Cut, Modular
 
@@ -76,7 +76,12 @@ def far_apart(rng, shape):
     return unary * 10.0 ** rng.choice([0, 0, 0, 9], shape), scaled
 
 
-ENERGIES = [noisy, tied, tied_in_tenths, seeded, far_apart]
+def welded(rng, shape):
+    unary, weights = tied(rng, shape)
+    return unary, [np.where(rng.random(w.shape) < 0.15, np.inf, w) for w in weights]
+
+
+ENERGIES = [noisy, tied, tied_in_tenths, seeded, far_apart, welded]
 SHAPES = [(90,), (17, 23), (1, 30), (9, 8, 10), (7, 1, 9), (4, 5, 3, 5)]
 
 
@@ -255,3 +260,17 @@ def test_bad_input_is_refused_by_name(unary, weights, error, message):
 def test_too_little_memory_is_refused(memory):
     with pytest.raises(ValueError, match=r"max_memory is .* needs at least"):
         blockwise.minimize(ONES, 1, max_memory=memory)
+
+
+def test_boxes_grow_to_the_memory_only_when_small_ones_stall(monkeypatch):
+    monkeypatch.setattr(_rounds, "LEAST_BUDGET", 9)
+    unary, weights = noisy(np.random.default_rng(0), (40, 40))
+    sizes = []
+    monkeypatch.setattr(
+        _bounds, "minimize", lambda F, **options: sizes.append(F.n) or skmnp.minimize(F, **options)
+    )
+    assert_exact(blockwise.minimize(da.from_array(unary, chunks=10), weights), unary, weights)
+    assert max(sizes) == 100
+    unary, weights = corridors(4, 40)
+    assert_exact(blockwise.minimize(da.from_array(unary, chunks=10), weights), unary, weights)
+    assert max(sizes) > 100

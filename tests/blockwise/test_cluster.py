@@ -1,6 +1,8 @@
 """Blockwise cuts on a cluster, which the tests start on the loopback address."""
 
+import gc
 import logging
+import pickle
 
 import numpy as np
 import pytest
@@ -71,3 +73,16 @@ def test_the_workers_limit_sets_the_memory_of_a_task(client):
 def test_an_error_in_a_task_reaches_the_caller(client):
     with pytest.raises(ValueError, match=r"NaN or infinite value at \[5\]"):
         blockwise.minimize(da.from_array([0, 0, 0, 0, 0, np.nan], chunks=2))
+
+
+def test_the_segmenters_labels_outlive_its_cuts_and_its_pickle_outlives_the_cluster(client):
+    truth = np.repeat([[0, 1, 2, 0]], 16, axis=0).repeat(6, axis=1)
+    image = truth + np.random.default_rng(0).normal(0, 0.2, truth.shape)
+    marks = np.where(np.indices(truth.shape)[0] % 8 == 3, truth, -1)
+    expected = skmnp.MNPSegmenter().fit_predict(image, marks)
+    model = skmnp.MNPSegmenter().fit(da.from_array(image, chunks=(16, 12)), marks)
+    gc.collect()
+    np.testing.assert_array_equal(model.labels_.compute(), expected)
+    data = pickle.dumps(model)
+    client.close()
+    np.testing.assert_array_equal(pickle.loads(data).labels_.compute(scheduler="sync"), expected)
