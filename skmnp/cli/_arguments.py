@@ -63,7 +63,7 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="IMAGE",
-        help="an image, a folder of them, or a folder of DICOM slices",
+        help="an image, a folder of them, a folder of DICOM slices, or Zarr",
     )
     add(
         "--strokes",
@@ -145,7 +145,8 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="OUT",
-        help="the mask: .png, .tif, .npy, .nii.gz, .nrrd, .seg.nrrd or .dcm",
+        help="the mask: .png, .tif, .npy, .nii.gz, .nrrd, .seg.nrrd or .dcm; or .zarr, which cuts "
+        "Zarr and TIFF of any size in blocks",
     )
     add(
         "--suffix",
@@ -191,6 +192,12 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
         default=1,
         metavar="N",
         help="images to work on at once; -1 for one a core (default: 1)",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="cut in blocks on this Dask cluster, or with 'threads' on this machine "
+        "(default for Zarr: threads)",
     )
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 

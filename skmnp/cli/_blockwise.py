@@ -24,8 +24,6 @@ from skmnp.io._zarr import is_zarr
 if TYPE_CHECKING:
     from skmnp.cli._job import Job
 
-ADVICE = "Zarr and TIFF stacks of any size are cut in blocks with -o labels.zarr"
-
 
 def wanted(job: Job, options: argparse.Namespace) -> bool:
     """Tell whether the command names a scheduler, or Zarr among its files."""
@@ -34,6 +32,14 @@ def wanted(job: Job, options: argparse.Namespace) -> bool:
     return options.scheduler is not None or any(
         file.suffix.lower() == ".zarr" or is_zarr(file) for file in files
     )
+
+
+def advice(cause: BaseException | None, job: Job, options: argparse.Namespace) -> str:
+    """Return what to add to a failure that working in blocks would avoid."""
+    if not isinstance(cause, io.TooLargeError | MemoryError) or wanted(job, options):
+        return ""
+    first = "" if opens_in_blocks(job.image) else "convert it to Zarr or TIFF and "
+    return f"; or {first}cut it in blocks with -o labels.zarr"
 
 
 def segment(job: Job, options: argparse.Namespace, lines: list[str]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from skmnp import MNPSegmenter, io
+from skmnp.cli import _blockwise
 from skmnp.cli._errors import FileError, blame
 from skmnp.cli._inputs import Inputs, box_slices, read_inputs
 from skmnp.cli._paths import Target
@@ -42,9 +43,10 @@ def run_job(job: Job, options: argparse.Namespace) -> Report:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             with blame(job.image):
-                _segment(job, options, report.lines)
+                segment = _blockwise.segment if _blockwise.wanted(job, options) else _segment
+                segment(job, options, report.lines)
     except FileError as error:
-        report.error = str(error)
+        report.error = str(error) + _blockwise.advice(error.__cause__, job, options)
     else:
         report.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     return report

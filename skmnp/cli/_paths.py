@@ -9,9 +9,10 @@ from pathlib import Path
 
 from skmnp import io
 from skmnp.cli._errors import FileError, UsageError, blame
+from skmnp.io._zarr import is_zarr
 
 _FORMATS = {
-    "output": io.LABEL_SUFFIXES,
+    "output": (*io.LABEL_SUFFIXES, ".zarr"),
     "overlay": io.OVERLAY_SUFFIXES,
     "cutout": io.CUTOUT_SUFFIXES,
     "norm-point": io.NORM_POINT_SUFFIXES,
@@ -36,7 +37,8 @@ class Target:
     @classmethod
     def parse(cls, kind: str, text: str, n_images: int, suffix: str | None) -> "Target":
         path, formats = Path(text), _FORMATS[kind]
-        if text.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix:
+        is_folder = text.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix
+        if is_folder and path.suffix.lower() != ".zarr":
             if os.path.exists(path) and not path.is_dir():
                 raise UsageError(f"--{kind} {text} is not a folder")
             if suffix is not None and not suffix.lower().endswith(formats):
@@ -70,7 +72,7 @@ class Target:
 
 def _placed_suffix(image: Path) -> str | None:
     if os.path.isdir(image):
-        return ".nii.gz"
+        return ".zarr" if is_zarr(image) else ".nii.gz"
     return next((s for s, inputs in _PLACED.items() if image.name.lower().endswith(inputs)), None)
 
 

@@ -10,9 +10,12 @@ from skmnp.io._folders import Listing, image_stem, list_folder
 from skmnp.io._formats import READ_SUFFIXES
 from skmnp.io._geometry import Geometry
 from skmnp.io._image import Image
+from skmnp.io._open_volume import open_volume
 from skmnp.io._paints import Paint
 from skmnp.io._read import read_image, read_mask
 from skmnp.io._strokes import Strokes, decode_strokes, read_strokes
+from skmnp.io._volume import Volume
+from skmnp.io._volume_strokes import open_mask, open_strokes
 from skmnp.io._write import (
     CUTOUT_SUFFIXES,
     LABEL_SUFFIXES,
@@ -23,6 +26,7 @@ from skmnp.io._write import (
     write_norm_point,
     write_overlay,
 )
+from skmnp.io._write_volume import write_volume
 
 __all__ = [
     "CUTOUT_SUFFIXES",
@@ -36,9 +40,13 @@ __all__ = [
     "Paint",
     "Strokes",
     "TooLargeError",
+    "Volume",
     "decode_strokes",
     "image_stem",
     "list_folder",
+    "open_mask",
+    "open_strokes",
+    "open_volume",
     "read_image",
     "read_mask",
     "read_strokes",
@@ -46,6 +54,7 @@ __all__ = [
     "write_labels",
     "write_norm_point",
     "write_overlay",
+    "write_volume",
 ]
 
 _publish(globals())

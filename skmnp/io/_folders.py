@@ -9,6 +9,7 @@ from skmnp.io._dicom import holds_a_volume
 from skmnp.io._errors import explain_damage
 from skmnp.io._formats import DICOM, READ, READ_SUFFIXES, Format, identify
 from skmnp.io._request import FilePath
+from skmnp.io._zarr import is_zarr
 
 _LAST_SUFFIX = re.compile(r"(\.nii\.gz|\.seg\.nrrd|\.(?!\d+$)[^.]+)$", re.IGNORECASE)
 
@@ -20,7 +21,7 @@ class Listing:
     Attributes
     ----------
     images : list of Path
-        What `read_image` takes, in the order of the names.
+        What `read_image` or `open_volume` takes, in the order of the names.
     skipped : dict from Path to str
         All else but hidden files, each with the reason.
 
@@ -38,7 +39,7 @@ class Listing:
 def list_folder(folder: FilePath) -> Listing:
     """Find the images in a folder, by their content or their suffix.
 
-    A folder that holds a DICOM series is one image, be it `folder` or one directly in it.
+    A folder that holds a DICOM series or Zarr is one image, be it `folder` or one directly in it.
 
     Parameters
     ----------
@@ -58,6 +59,8 @@ def list_folder(folder: FilePath) -> Listing:
     >>> [path.name for path in found.images], [path.name for path in found.skipped]
     (['a.PNG'], ['notes.txt'])
     """
+    if is_zarr(Path(folder)):
+        return Listing([Path(folder)])
     kinds = _entries(Path(folder))
     if _is_series(kinds):
         others = [path for path, kind in kinds.items() if kind is not DICOM]
@@ -133,7 +136,7 @@ def _is_series(kinds: dict[Path, Format | None]) -> bool:
 def _reason_to_skip(path: Path, kind: Format | None) -> str | None:
     if path.is_dir():
         try:
-            return None if _is_series(_entries(path)) else "a folder"
+            return None if is_zarr(path) or _is_series(_entries(path)) else "a folder"
         except OSError:
             return "a folder"
     if kind is not None:
