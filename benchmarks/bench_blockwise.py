@@ -1,6 +1,7 @@
 """Cuts of volumes block by block, on a local cluster of two workers with 900 MB each.
 
-`--count N` shrinks the volumes' sides N times, for a quick check.
+`--count N` shrinks the volumes' sides N times, for a quick check. Progress goes to standard error.
+No volume is stored, and what workers spill goes to the folder DASK_TEMPORARY_DIRECTORY.
 """
 
 import logging
@@ -12,6 +13,7 @@ from collections import Counter
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import dask
 import dask.array as da
@@ -91,19 +93,7 @@ def two_workers():
         yield client
 
 
-def solve(unary, weights):
-    """Cut, and visit the whole mask."""
-    result = blockwise.minimize(unary, weights)
-    result.minimizer.sum().compute()
-    return result
-
-
-def peaks(client):
-    """Return the most memory that any worker has had, and that the client and scheduler have."""
-    return max(client.run(status_of_worker).values()), status("VmHWM:")
-
-
-def status_of_worker():
+def peak_of_worker():
     return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
@@ -119,38 +109,66 @@ def transfers(dask_worker):
     return received
 
 
-def sizes(args):
-    """Time, memory and traffic at two sizes, against one cut in memory.
+class Run(NamedTuple):
+    """One cut on a new cluster. `received` has the bytes that crossed between workers, by round."""
 
-    The blockwise times include making the volume, and the time in memory does not.
-    """
-    rows, rounds = [], []
-    for side in SMALL, LARGE:
-        unary, weights = volume(side, args)
-        with two_workers() as client:
-            client.run(transfers)
-            Path("/proc/self/clear_refs").write_text("5")
-            result, seconds = timed(blockwise.minimize, unary, weights)
-            received = sum(client.run(transfers).values(), Counter())
-            seconds += timed(result.minimizer.sum().compute)[1]
-            memory = [f"{peak / 1e6:.0f} MB" for peak in peaks(client)]
-            if side == SMALL:
-                mask, small_seconds = result.minimizer.compute(), seconds
-        name = f"{len(unary)}³"
-        each = duration(seconds / unary.size)
-        rows.append((name, result.exact, duration(seconds), each, *memory))
-        for number, n_open in enumerate(result.open_counts, 1):
-            size = received[number]
-            rounds.append(
-                (name, number, f"{n_open:,}", f"{size / 1e6:.3g}", f"{size / unary.size:.2g}")
-            )
-    table(("volume", "exact", "time", "for each voxel", "peak of a worker", "of the client"), rows)
-    table(("volume", "round", "open after it", "MB between workers", "bytes a voxel"), rounds)
-    unary, weights = dask.compute(*volume(SMALL, args))
-    whole, seconds = timed(in_memory, unary, weights)
+    result: blockwise.BlockwiseResult
+    seconds: float
+    worker_peak: int
+    client_peak: int
+    received: Counter
+
+
+def measure(client, unary, weights):
+    """Time the cut and one visit of the whole mask. The time includes making the volume."""
+    workers = set(client.run(transfers))
+    Path("/proc/self/clear_refs").write_text("5")
+    result, seconds = timed(blockwise.minimize, unary, weights, verbose=True)
+    received = sum(client.run(transfers).values(), Counter())
+    seconds += timed(result.minimizer.sum().compute)[1]
+    if set(client.nthreads()) != workers:
+        raise RuntimeError("A worker died, so its peak of memory and its traffic are lost.")
+    worker_peak = max(client.run(peak_of_worker).values())
+    return Run(result, seconds, worker_peak, status("VmHWM:"), received)
+
+
+def name_of(run):
+    return f"{len(run.result.minimizer)}³"
+
+
+def small(args):
+    """The blockwise cut against one cut in memory, whose time leaves out making the volume."""
+    unary, weights = volume(SMALL, args)
+    with two_workers() as client:
+        run = measure(client, unary, weights)
+        mask = run.result.minimizer.compute()
+    rows = []
+    for number, n_open in enumerate(run.result.open_counts, 1):
+        size = run.received[number]
+        rows.append((number, f"{n_open:,}", f"{size / 1e6:.3g}", f"{size / unary.size:.2g}"))
+    table(("round", "open after it", "MB between workers", "bytes a voxel"), rows)
+    whole, seconds = timed(in_memory, *dask.compute(unary, weights))
     same = np.array_equal(whole.minimizer, mask.ravel())
-    row = rows[0][0], duration(seconds), f"{small_seconds / seconds:.2f}x", same
-    table(("volume", "in memory", "blockwise over that", "same mask"), [row])
+    times = duration(seconds), duration(run.seconds), f"{run.seconds / seconds:.2f}x"
+    table(
+        ("volume", "in memory", "blockwise", "ratio", "same mask"), [(name_of(run), *times, same)]
+    )
+
+
+def large(args):
+    """Time and memory at two sizes. The client's process holds the scheduler too."""
+    rows, first = [], None
+    for side in SMALL, LARGE:
+        with two_workers() as client:
+            run = measure(client, *volume(side, args))
+        size = run.result.minimizer.size
+        first = first or run.seconds / size
+        each = f"{duration(run.seconds / size)} ({run.seconds / size / first:.2f}x)"
+        memory = (f"{peak / 1e6:.0f} MB" for peak in (run.worker_peak, run.client_peak))
+        traffic = f"{run.received.total() / size:.2g}"
+        rows.append((name_of(run), run.result.exact, duration(run.seconds), each, *memory, traffic))
+    header = "volume", "exact", "time", "a voxel", "worker's peak", "client's peak"
+    table((*header, "bytes a voxel between workers"), rows)
 
 
 def in_memory(unary, weights):
@@ -172,4 +190,4 @@ def lost_worker(args):
 
 
 if __name__ == "__main__":
-    main(__doc__, sizes, lost_worker)
+    main(__doc__, small, large, lost_worker)

@@ -128,7 +128,7 @@ class Scheduler:
         if self._client is not None:
             # An adaptive cluster has no workers until there is a task.
             self._client.submit(int, pure=False).result()
-            workers = self._client.scheduler_info()["workers"].values()
+            workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
             limits = [w["memory_limit"] / w["nthreads"] for w in workers if w["memory_limit"]]
         if not limits:
             n_threads = require_dask().config.get("num_workers", None) or os.cpu_count() or 1
@@ -149,12 +149,23 @@ class Scheduler:
                 results = self._run_here(layers, keys, set(fetch), bar)
                 values = results[: len(fetch)]
             else:
-                results = self._client.get(layers, keys, sync=False)
-                for _ in require_dask("distributed").as_completed(results[: len(fetch)]):
-                    bar.update()
+                results = self._run_there(layers, keys, len(fetch), bar)
                 values = self._client.gather(results[: len(fetch)])
         kept = zip(keep, results[len(fetch) :], strict=True)
         return values, {key: Kept(key, value) for key, value in kept}
+
+    def _run_there(self, layers: Any, keys: list[Any], n_counted: int, bar: Any) -> list[Any]:
+        """Return futures. The first failure, or an interrupt, calls off the other tasks."""
+        futures: list[Any] = self._client.get(layers, keys, sync=False)
+        try:
+            for future in require_dask("distributed").as_completed(futures[:n_counted]):
+                if future.status != "finished":
+                    future.result()
+                bar.update()
+        except BaseException:
+            self._client.cancel(futures)
+            raise
+        return futures
 
     def _run_here(self, layers: Any, keys: list[Any], counted: set[Any], bar: Any) -> list[Any]:
         if not self._verbose:

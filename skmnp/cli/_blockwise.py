@@ -49,6 +49,8 @@ def segment(job: Job, options: argparse.Namespace, lines: list[str]) -> None:
         job.image, channel_axis=options.channel_axis, max_pixels=options.max_pixels
     )
     box = None if options.box is None else box_slices(options.box, image.grid_shape)
+    if options.ignore_geometry:
+        image = replace(image, geometry=io.Geometry())
     geometry = image.geometry
     if options.spacing is not None:
         geometry = replace(geometry, spacing=tuple(options.spacing))

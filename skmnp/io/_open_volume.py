@@ -6,11 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from skmnp.io._errors import MAX_PIXELS, Refusal, TooLargeError, explain_damage
 from skmnp.io._request import FilePath
-from skmnp.io._tiff import open_tiff
+from skmnp.io._tiff import TiffStack, open_tiff
 from skmnp.io._volume import Box, Volume
 from skmnp.io._zarr import is_zarr, open_zarr
 
@@ -89,7 +90,7 @@ def _open_stack(path: Path, channel_axis: Any, max_pixels: int, as_labels: bool)
         if isinstance(channel_axis, int) and not (n_channels > 1 and channel_axis == -1):
             raise Refusal("a TIFF that is read in blocks must name its own channels")
         first, geometry = _values(tiff.read(slice(1)), as_labels), tiff.geometry
-    depth = max(_SLAB_VALUES // math.prod(first.shape), 1)
+        depth = _slab_depth(tiff)
     shape, chunks = ((*front, *first.shape[1:]) for front in (planes, [depth] * len(planes)))
     read = partial(_read_planes, path, bool(planes), as_labels)
     axis = len(shape) - 1 if first.ndim == 4 else None
@@ -97,9 +98,20 @@ def _open_stack(path: Path, channel_axis: Any, max_pixels: int, as_labels: bool)
 
 
 def _read_planes(path: Path, is_stack: bool, as_labels: bool, box: Box) -> NDArray[Any]:
+    planes, *within = box if is_stack else (slice(0, 1), *box)
     with explain_damage(), open_tiff(path) as tiff:
-        planes = _values(tiff.read(box[0] if is_stack else slice(1)), as_labels)
-    return planes[:, *box[1:]] if is_stack else planes[:, *box][0]
+        # Each slab is cropped at once, since the whole planes of a block may not fit in memory.
+        depth = _slab_depth(tiff)
+        slabs = (
+            slice(start, min(start + depth, planes.stop))
+            for start in range(planes.start, planes.stop, depth)
+        )
+        crops = [_values(tiff.read(slab), as_labels)[:, *within].copy() for slab in slabs]
+    return np.concatenate(crops) if is_stack else crops[0][0]
+
+
+def _slab_depth(tiff: TiffStack) -> int:
+    return max(_SLAB_VALUES // math.prod(tiff.shape[-3:]), 1)
 
 
 def _values(image: Any, as_labels: bool) -> NDArray[Any]:

@@ -3,13 +3,14 @@
 import gc
 import logging
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 
 import skmnp
 from skmnp import blockwise
-from skmnp.blockwise._graph import TASK_SHARE, Scheduler
+from skmnp.blockwise._graph import TASK_SHARE, Graph, Scheduler
 from skmnp.functions import Cut, Modular
 
 da = pytest.importorskip("dask.array")
@@ -73,6 +74,21 @@ def test_the_workers_limit_sets_the_memory_of_a_task(client):
 def test_an_error_in_a_task_reaches_the_caller(client):
     with pytest.raises(ValueError, match=r"NaN or infinite value at \[5\]"):
         blockwise.minimize(da.from_array([0, 0, 0, 0, 0, np.nan], chunks=2))
+
+
+def test_an_error_does_not_wait_for_the_other_tasks(client):
+    def wait():
+        distributed.secede()
+        # The limit only keeps a failure of this test from hanging.
+        distributed.Event("released").wait(120)
+        distributed.Event("ended").set()
+
+    graph = Graph()
+    keys = [graph.add("wait", wait), graph.add("fail", partial(int, "x"))]
+    with pytest.raises(ValueError, match="invalid literal"):
+        Scheduler().run("", graph, keys)
+    assert not distributed.Event("ended").is_set()
+    distributed.Event("released").set()
 
 
 def test_the_segmenters_labels_outlive_its_cuts_and_its_pickle_outlives_the_cluster(client):

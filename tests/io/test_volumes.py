@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -162,6 +163,20 @@ def test_a_tiff_in_blocks_is_the_tiff_read_whole(tmp_path, monkeypatch, array, o
     np.testing.assert_array_equal(da.from_array(volume, volume.chunks).compute(), whole.pixels)
     np.testing.assert_array_equal(volume[2:4, 1:5], whole.pixels[2:4, 1:5])
     assert (volume.spacing, volume.grid_shape) == (whole.spacing, whole.grid_shape)
+
+
+def test_a_box_of_a_tiff_takes_less_memory_than_its_planes(tmp_path, monkeypatch):
+    monkeypatch.setattr(_open_volume, "_SLAB_VALUES", 1)
+    stack = np.random.default_rng(0).integers(0, 256, (40, 400, 500), np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", stack)
+    volume = io.open_volume(tmp_path / "a.tif")
+    tracemalloc.start()
+    try:
+        box, peak = volume[1:, 5:25, 7:30], tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    np.testing.assert_array_equal(box, stack[1:, 5:25, 7:30])
+    assert peak < stack.nbytes / 3
 
 
 def test_a_plane_too_large_is_refused_from_the_header(tmp_path):
