@@ -37,7 +37,7 @@ class BlockwiseResult:
     >>> from skmnp import blockwise
     >>> result = blockwise.minimize(da.from_array([-3, 0.5, 0.5, -3], chunks=2), 1.0)
     >>> result.exact, result.n_open, result.open_counts
-    (True, 0, (2, 0))
+    (True, 0, (2, 2, 0))
     """
 
     minimizer: Any

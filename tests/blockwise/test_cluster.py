@@ -3,6 +3,8 @@
 import gc
 import logging
 import pickle
+import time
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -30,7 +32,8 @@ def client():
             dashboard_address=None,
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        distributed.Client(cluster) as client,
+        # Closed inside its own `with`, a client would stay Dask's default.
+        closing(distributed.Client(cluster)) as client,
     ):
         yield client
 
@@ -76,19 +79,21 @@ def test_an_error_in_a_task_reaches_the_caller(client):
         blockwise.minimize(da.from_array([0, 0, 0, 0, 0, np.nan], chunks=2))
 
 
-def test_an_error_does_not_wait_for_the_other_tasks(client):
+def test_an_error_does_not_wait_for_the_other_tasks(client, tmp_path):
     def wait():
         distributed.secede()
         # The limit only keeps a failure of this test from hanging.
-        distributed.Event("released").wait(120)
-        distributed.Event("ended").set()
+        for _ in range(2000):
+            if not (tmp_path / "released").exists():
+                time.sleep(0.05)
+        (tmp_path / "ended").touch()
 
     graph = Graph()
     keys = [graph.add("wait", wait), graph.add("fail", partial(int, "x"))]
     with pytest.raises(ValueError, match="invalid literal"):
         Scheduler().run("", graph, keys)
-    assert not distributed.Event("ended").is_set()
-    distributed.Event("released").set()
+    assert not (tmp_path / "ended").exists()
+    (tmp_path / "released").touch()
 
 
 def test_the_segmenters_labels_outlive_its_cuts_and_its_pickle_outlives_the_cluster(client):
