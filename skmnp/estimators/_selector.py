@@ -16,7 +16,7 @@ from skmnp._typing import Mask
 from skmnp.estimators._base import EnergyEstimator
 from skmnp.functions import Modular
 from skmnp.solvers import min_norm_point
-from skmnp.table._scores import score_columns
+from skmnp.table._scores import needs_target, score_columns
 from skmnp.table._selection import column_graph, rank_columns, selection_energy
 
 
@@ -35,7 +35,8 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
     ----------
     score_func : callable, default=f_classif
         Takes X and y, and returns scores or a pair (scores, p-values). Higher is better.
-        Features with a NaN score rank last.
+        If `fit` gets no y, it is passed None, or X alone if it takes nothing else. Features with
+        a NaN score rank last.
     n_features_to_select : int or float, default=None
         How many features to keep: a count, or a fraction in (0, 1]. By default half.
     smoothness : float, default=5.0
@@ -121,15 +122,15 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
         self.solver = solver
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: ArrayLike) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
         """Score and rank the features.
 
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
             The training rows.
-        y : array-like of shape (n_samples,)
-            Class labels or regression targets, as `score_func` needs.
+        y : array-like of shape (n_samples,), default=None
+            Class labels or regression targets, if `score_func` needs any.
 
         Returns
         -------
@@ -137,7 +138,11 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
         """
         self._check_shared_params()
         check_scalar(self.n_neighbors, "n_neighbors", Integral, min_val=1)
-        X, y = validate_data(self, X, y, accept_sparse=["csr", "csc"], multi_output=True)
+        if y is None:
+            # For a score that needs y, the estimator's tags make this call refuse.
+            X = validate_data(self, X, None, accept_sparse=["csr", "csc"])
+        else:
+            X, y = validate_data(self, X, y, accept_sparse=["csr", "csc"], multi_output=True)
         count = self._count(X.shape[1])
 
         self.scores_, self.pvalues_ = score_columns(self.score_func, X, y)
@@ -159,7 +164,7 @@ class SubmodularFeatureSelector(SelectorMixin, EnergyEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.target_tags.required = True
+        tags.target_tags.required = needs_target(self.score_func)
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -147,3 +147,21 @@ def test_bad_parameters(params, error, message):
     X = np.random.default_rng(0).normal(size=(6, 4))
     with pytest.raises(error, match=message):
         SubmodularFeatureSelector(**params).fit(X, [0, 1] * 3)
+
+
+@pytest.mark.parametrize(
+    "score_func", [lambda X: X.var(0), lambda X, y: X.var(0), lambda X, y=None: X.var(0)]
+)
+def test_a_score_that_needs_no_y_runs_with_and_without(score_func):
+    X = np.random.default_rng(0).normal(size=(50, 6)) * [1, 9, 1, 9, 9, 1]
+    for y in (None, np.arange(50) % 2):
+        assert_array_equal(
+            SubmodularFeatureSelector(score_func).fit_transform(X, y), X[:, [1, 3, 4]]
+        )
+
+
+def test_a_score_that_needs_y_says_so():
+    with pytest.raises(ValueError, match="requires y to be passed"):
+        SubmodularFeatureSelector(f_regression).fit(np.eye(4))
+    with pytest.raises(ValueError, match="pass y to fit"):
+        SubmodularFeatureSelector(lambda X, y: X.T @ y).fit(np.eye(4))
