@@ -1,30 +1,31 @@
 """A graph-regularized classifier for partly or noisily labelled tables."""
 
+from collections.abc import Callable
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import softmax
 from sklearn.base import ClassifierMixin, clone
 from sklearn.metrics import accuracy_score
-from sklearn.utils import check_consistent_length, check_scalar, column_or_1d, get_tags
+from sklearn.utils import check_consistent_length, check_scalar, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmnp._labelling import _clusters, _neighbours
-from skmnp._labelling._marks import is_labelled, read_marks
+from skmnp._labelling._clusters import cluster_means
+from skmnp._labelling._marks import is_labelled
 from skmnp._labelling._solve import read_penalty, solve_labels
 from skmnp._typing import Floats, Ints, Sparse
 from skmnp.estimators._base import EnergyEstimator
 from skmnp.functions import Cut
-from skmnp.table._energy import GroundSet, build_ground_set, class_costs
-from skmnp.table._graph import TableGraph, build_graph, find_clusters
-from skmnp.table._induction import conditional_proba, index_rows, look_up, typical_rows
-from skmnp.table._rows import Keys, row_keys, take_rows
-from skmnp.table._unaries import classifier_proba, default_proba
-
-# A row this near a training row, relative to its farthest neighbour, is that row up to rounding.
-SAME_ROW_TOL = 1e-5
+from skmnp.table import _induction
+from skmnp.table._energy import GroundSet, build_ground_set
+from skmnp.table._graph import TableGraph, build_graph, find_clusters, localized
+from skmnp.table._labels import read_labels, split_missing
+from skmnp.table._rows import Keys, index_rows, look_up, row_keys, take_rows
+from skmnp.table._smoothing import smooth_safely
+from skmnp.table._transformer import is_transformer
+from skmnp.table._unaries import Unaries, classifier_unaries, default_unaries
 
 
 class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
@@ -39,15 +40,18 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
     Parameters
     ----------
     estimator : classifier with `predict_proba`, default=None
-        Fitted on the labelled rows to give p. By default p comes from diffusing the labels along
-        the graph, with class-mass normalization.
+        Fitted on the labelled rows to give p. By default p combines walks along the graph with
+        regressions on the columns, weighted and calibrated on held-out labels.
     smoothness : float, default=3.0
-        What it costs an average row, in nats, to differ from all its neighbours.
+        What it costs an average row, in nats, to differ from all its neighbours. It is lowered
+        where held-out labels distrust the graph, or it would erase a class; see `smoothness_`.
     n_neighbors : int, default=10
         Nearest rows that a row is linked to, and that vote on a new row.
-    connectivity : array-like or sparse matrix of shape (n_samples, n_samples), or callable
-        The graph, or a function from X to it, in place of the neighbour graph. Weights are
+    connectivity : array-like or sparse matrix, callable or transformer, default=None
+        The graph, of shape (n_samples, n_samples), or a function from X to it. Weights are
         non-negative and their scale is ignored. It is symmetrized as ``(W + W.T) / 2``.
+        A neighbours transformer, such as `KNeighborsTransformer` or `PyNNDescentTransformer`,
+        replaces the neighbour search, for new rows too.
     clusters : int or array-like of shape (n_samples,), default=None
         A number of k-means clusters, or each row's cluster. The clusters become the ground set,
         and the rows of one share a label. Held labels that contradict their cluster are split off.
@@ -58,11 +62,12 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         The share of the given labels expected to be wrong. At 0 all are held; above it they are
         evidence that the graph can overrule.
     unlabeled : int, str or None, default=-1
-        The entry of y for a row with no label. None stands for None and NaN.
-    solver : {"auto", "wolfe", "flow"}, default="auto"
+        The entry of y for a row with no label. None, NaN and `pandas.NA` always mean no label.
+    solver : {"auto", "wolfe", "flow", "flow+wolfe"}, default="auto"
         As in `skmnp.minimize`.
     n_jobs : int, default=None
-        Threads for the neighbour search and for `norm_point_`.
+        Threads for the neighbour search and for `norm_point_`. By default a search by matrix
+        products uses as many as BLAS may.
     random_state : int, RandomState or None, default=None
         Seeds k-means when `clusters` is a count. Nothing else is random.
 
@@ -73,11 +78,15 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
     transduction_ : ndarray of shape (n_samples,)
         The label of each training row.
     label_distributions_ : ndarray of shape (n_samples, n_classes)
-        Each training row's class probabilities, given the labels of the others.
+        Each training row's class probabilities. Its label is the likeliest.
+    smoothness_ : float
+        The smoothness in `energy_`: at most `smoothness`.
     clusters_ : ndarray of shape (n_samples,) or None
         Each row's element of the ground set, if `clusters` is set.
     estimator_ : classifier or None
         The fitted clone of `estimator`.
+    neighbors_ : transformer or None
+        The fitted clone of `connectivity`, if that is a transformer.
     energy_ : SubmodularFunction
         The energy of the set labelled ``classes_[1]``. With more classes it is a list, of each
         class against the rest.
@@ -145,24 +154,22 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
         X : array-like or sparse matrix of shape (n_samples, n_features)
             Labelled and unlabelled rows. Neighbours are found by Euclidean distance.
         y : array-like of shape (n_samples,)
-            Class labels, and `unlabeled` where there is none.
+            Class labels, and `unlabeled` or a missing value where there is none.
 
         Returns
         -------
         self
         """
         self._check_params()
-        given, X = X, self._read_table(X, reset=True)
-        self.classes_, marks = read_marks(_read_column(y, X), self.unlabeled)
-
-        keys = row_keys(X)
-        clusters = find_clusters(self.clusters, X, self.random_state)
-        graph = build_graph(X, keys, clusters, self.connectivity, self.n_neighbors, self.n_jobs)
-        proba = self._fit_unaries(given if hasattr(given, "iloc") else X, marks, graph)
-        ground = build_ground_set(graph, proba, marks, clusters, self.smoothness, self.label_noise)
-
-        labels = self._solve(X, ground)
-        self._remember(X, keys, proba, labels, graph, clusters)
+        if y is None:
+            raise ValueError(
+                "SubmodularMinimizer requires y to be passed, but the target y is None."
+            )
+        with self._all_or_nothing():
+            given, X = X, self._read_table(X, reset=True)
+            self.classes_, marks = read_labels(y, self.unlabeled)
+            check_consistent_length(X, marks)
+            self._fit_rows(X, given if hasattr(given, "iloc") else X, marks)
         return self
 
     def predict_proba(self, X: Any) -> Floats:
@@ -189,15 +196,18 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Return the accuracy on the rows of X that have a label in y."""
-        predicted, truth = self.predict(X), column_or_1d(np.asarray(y))
-        check_consistent_length(predicted, truth, sample_weight)
+        predicted, (labelled, truth) = self.predict(X), split_missing(y)
+        check_consistent_length(predicted, labelled, sample_weight)
         # Where fit read the marker as a class, it is one here too.
         marker = self.unlabeled if is_labelled(self.classes_, self.unlabeled).all() else None
-        labelled = is_labelled(truth, marker)
+        unmarked = ~is_labelled(truth, marker)
+        labelled[np.flatnonzero(labelled)[unmarked]] = False
         if not labelled.any():
-            raise ValueError(f"y has no labels to score: all equal unlabeled={self.unlabeled!r}.")
+            raise ValueError(
+                f"y has no labels to score: all are missing or equal unlabeled={self.unlabeled!r}."
+            )
         weights = None if sample_weight is None else np.asarray(sample_weight)[labelled]
-        truth, predicted = truth[labelled].tolist(), predicted[labelled].tolist()
+        truth, predicted = truth[~unmarked].tolist(), predicted[labelled].tolist()
         return float(accuracy_score(truth, predicted, sample_weight=weights))
 
     def __sklearn_tags__(self) -> Any:
@@ -224,68 +234,85 @@ class SubmodularMinimizer(ClassifierMixin, EnergyEstimator):
             self, X, reset=reset, accept_sparse="csr", dtype=[np.float64, np.float32]
         )
 
-    def _fit_unaries(self, X: Any, marks: Ints, graph: TableGraph) -> Floats:
-        """Return each row's class probabilities before the cut."""
+    def _fit_rows(self, X: Any, frame: Any, marks: Ints) -> None:
+        """Label the rows of X. The user's `estimator` sees them as `frame`."""
+        keys = row_keys(X)
+        clusters = find_clusters(self.clusters, X, self.random_state)
+        graph = self._fit_graph(X, keys, clusters)
+        unaries = self._fit_unaries(frame, marks, graph)
+        build = partial(build_ground_set, graph, unaries.proba, marks, clusters, self.label_noise)
+
+        labels, proba = self._solve(X, build, min(self.smoothness, unaries.max_smoothness))
+        if self.label_noise == 0:
+            copies = graph.nodes if clusters is None else np.arange(len(marks))
+            proba = _induction.with_held_labels(proba, labels, marks, copies)
+        self.transduction_, self.label_distributions_ = self.classes_[labels], proba
+        self._keys, self._key_rows = index_rows(keys, labels)
+        self._voters = self._collect_voters(X, graph, clusters, unaries, labels)
+
+    def _fit_graph(self, X: Any, keys: Keys, clusters: Ints | None) -> TableGraph:
+        self.neighbors_ = clone(self.connectivity) if is_transformer(self.connectivity) else None
+        connectivity = self.connectivity if self.neighbors_ is None else self.neighbors_
+        graph = build_graph(X, keys, clusters, connectivity, self.n_neighbors, self.n_jobs)
+        return localized(graph, self.n_neighbors) if self.estimator is None else graph
+
+    def _fit_unaries(self, X: Any, marks: Ints, graph: TableGraph) -> Unaries:
         self.estimator_ = None if self.estimator is None else clone(self.estimator)
         if self.estimator_ is None:
-            return default_proba(graph, marks, self.n_neighbors, self.n_jobs, self.label_noise > 0)
-        return classifier_proba(self.estimator_, X, self.classes_, marks)
+            return default_unaries(graph, marks, self.label_noise, self.n_neighbors, self.n_jobs)
+        return classifier_unaries(self.estimator_, X, self.classes_, marks)
 
-    def _solve(self, X: Any, ground: GroundSet) -> Ints:
-        """Minimize the energy, and return each row's class index."""
-        labelling = solve_labels(
-            ground.costs,
-            Cut(ground.W),
-            marks=ground.marks,
-            penalty=read_penalty(self.penalty, X, X.shape[0], ground.clusters),
-            solver=self.solver,
-        )
+    def _solve(
+        self, X: Any, build: Callable[[float], GroundSet], smoothness: float
+    ) -> tuple[Ints, Floats]:
+        """Minimize the energy, and return each row's class index and probabilities."""
+        # A penalty may be meant to empty a class, so the smoothness is settled without it.
+        self.smoothness_, ground, labelling = smooth_safely(build, smoothness, self.solver)
+        penalty = read_penalty(self.penalty, X, X.shape[0], ground.clusters)
+        if penalty is not None:
+            labelling = solve_labels(
+                ground.costs, Cut(ground.W), marks=ground.marks, penalty=penalty, solver=self.solver
+            )
         labels = self._adopt(labelling, (X.shape[0],), ground.clusters)
         self.clusters_ = ground.clusters
-        self.transduction_ = self.classes_[labels]
-        self.label_distributions_ = self._paint(conditional_proba(ground, labelling.labels).T).T
-        return labels
+        proba = _induction.training_proba(ground, labelling.labels, self._trust())
+        return labels, self._paint(proba.T).T
 
-    def _remember(
-        self,
-        X: Any,
-        keys: Keys,
-        proba: Floats,
-        labels: Ints,
-        graph: TableGraph,
-        clusters: Ints | None,
-    ) -> None:
-        """Keep what prediction needs: the training rows' keys, and the points that vote."""
-        self._keys, self._key_rows = index_rows(keys, labels)
-        if clusters is None:
-            self._points, self._n_voters = graph.points, self.n_neighbors
-        else:
-            self._points, self._n_voters = _clusters.cluster_means(X, clusters), 1
-        self._point_rows = typical_rows(graph.nodes if clusters is None else clusters, labels)
-        self._point_proba = proba[self._point_rows]
-        self._point_votes = self.smoothness * np.eye(len(self.classes_))[labels[self._point_rows]]
+    def _trust(self) -> float:
+        return _induction.DEFAULT_TRUST if self.estimator is None else _induction.CLASSIFIER_TRUST
+
+    def _collect_voters(
+        self, X: Any, graph: TableGraph, clusters: Ints | None, unaries: Unaries, labels: Ints
+    ) -> _induction.Voters:
+        points, nodes, count = graph.points, graph.nodes, self.n_neighbors
+        if clusters is not None and self.neighbors_ is None:
+            points, nodes, count = cluster_means(X, clusters), clusters, 1
+            unaries = Unaries(unaries.proba)
+        return _induction.collect_voters(
+            points, nodes, unaries, labels, count, self.smoothness_, self._trust()
+        )
 
     def _induce(self, X: Floats | Sparse, given: Any) -> Floats:
         """Return the class probabilities of rows that were not in the training set."""
         if "search" not in self._cache:
-            search = _neighbours.NeighbourSearch(self._points, self._n_voters, self.n_jobs)
-            self._cache["search"] = search
-        distances, indices = self._cache["search"].find(X)
-        weights = _neighbours.averaging_weights(distances, indices, len(self._point_rows))
-        if self.estimator_ is None:
-            prior = weights @ self._point_proba
-        else:
-            prior = self.estimator_.predict_proba(given)
-        proba = softmax(weights @ self._point_votes - class_costs(prior), axis=1)
-        # A transformer's fit_transform and transform may round the same row differently.
-        same = distances[:, 0] <= SAME_ROW_TOL * distances[:, -1]
-        proba[same] = self.label_distributions_[self._point_rows[indices[same, 0]]]
-        return np.asarray(proba)
+            self._cache["search"] = _induction.VoterSearch(
+                self._voters, self.neighbors_, self.n_jobs
+            )
+        distances = self._cache["search"].distances(X)
+        prior = None if self.estimator_ is None else self.estimator_.predict_proba(given)
+        return _induction.induce(self._voters, X, distances, prior, self.label_distributions_)
 
-
-def _read_column(y: ArrayLike | None, X: Any) -> NDArray[Any]:
-    if y is None:
-        raise ValueError("SubmodularMinimizer requires y to be passed, but the target y is None.")
-    y = column_or_1d(np.asarray(y), warn=True)
-    check_consistent_length(X, y)
-    return np.asarray(y)
+    def _migrate(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version == 1 and "_points" in state:
+            state["_voters"] = _induction.Voters(
+                points=state.pop("_points"),
+                rows=state.pop("_point_rows"),
+                count=state.pop("_n_voters"),
+                votes=state.pop("_point_votes"),
+                trust=1.0,
+                proba=state.pop("_point_proba"),
+                model=None,
+                sklearn_search=True,
+            )
+            state.update(neighbors_=None, smoothness_=float(state["_voters"]["votes"].max()))
+        return state

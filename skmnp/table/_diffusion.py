@@ -1,95 +1,153 @@
-"""Class probabilities from labels that spread along a graph.
+"""Evidence from labels that spread along the graph.
 
-A bare minimum cut with few labels cuts the labelled nodes off and gives the rest one class.
-Unaries from diffusion prevent that.
+Each label sends one unit of mass on a random walk, and a class's mass is the mean over its labels.
+That estimates where the class lies, whatever its number of labels.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, cg
-from scipy.special import softmax
 
-from skmnp._labelling._neighbours import neighbour_weights
-from skmnp._typing import Floats, Sparse
+from skmnp._labelling._neighbours import averaging_weights
+from skmnp._typing import Floats, Ints, Mask, Sparse
+from skmnp.table._evidence import Evidence, Labelled, typical_lead
+from skmnp.table._given_graph import scaled
+from skmnp.table._graph import TableGraph
+from skmnp.table._search import RowSearch
 
 # A walk stops at each step with a chance of STOP_RATE times the share of labelled nodes, so that it
 # is long enough to meet a few labels. STOP_RANGE bounds that chance, and with it the solver's work.
 STOP_RATE = 0.4
 STOP_RANGE = (1e-4, 0.1)
+# The long walk takes these steps more, which blur the peak around each label: in many dimensions
+# that peak is noise. It rests with the chance REST, or it would swing on a bipartite graph.
+LONG_STEPS = 30
+REST = 0.2
+# Labels spread in N_FOLDS groups, each of which is scored by the others. The work grows with folds
+# times classes times edges, so there are only two where the last two multiply to over MANY_ARCS.
+N_FOLDS = 4
+MANY_ARCS = 2**22
 # The residual of the linear solve, relative to the seeds.
 RESIDUAL_TOL = 1e-7
 # Mass below this, relative to the mean mass, or a lead below it, is within the solve's error.
 REACH_TOL = 1e-5
-# Further rounds would force the classes' sizes to follow the labels', against the graph.
-BALANCE_ROUNDS = 2
-# The share of a left-out label that stays, so that a node with no edges still has mass.
-OWN_SHARE = 1e-2
-# The least lead of the median node's likeliest class over its second, in nats.
-MEDIAN_LEAD = 2.0
+# Added to each class's mass at a node, relative to their mean, so that no class is ruled out.
+SHARE_FLOOR = 0.1
+
+
+class Sources(NamedTuple):
+    """For each node and class, the labels that send mass: in the node's component, and in all."""
+
+    local: Floats
+    overall: Floats | Ints
+
+    def within(self, mass: Floats, noise: float) -> Floats:
+        """Score the classes that have labels in the component, by their mean mass."""
+        return _log_shares(mass / np.maximum(self.local, 1), self.local > 0, noise)
+
+    def between(self) -> Floats:
+        """Score all classes by the share of their labels that lie in the component."""
+        return _log_shares(
+            self.local / np.maximum(self.overall, 1), np.ones(self.local.shape, bool)
+        )
 
 
 def diffuse(
-    W: Sparse,
-    seeds: Floats,
-    points: Floats | Sparse,
-    n_neighbors: int,
-    n_jobs: int | None = None,
-    *,
-    leave_out: bool = False,
-) -> Floats:
-    """Return class probabilities of shape (n, k), from `seeds`, each node's count of each label.
+    graph: TableGraph, labelled: Labelled, n_neighbors: int, n_jobs: int | None
+) -> list[Evidence]:
+    """Return the evidence of a short and of a long walk.
 
-    Nodes that no label reaches, as in a component with none, take the probabilities of the
-    reached nodes nearest to them among `points`. With `leave_out` a node does not see its own
-    label, or one label's worth of several: that is for callers who count the labels themselves.
+    Nodes that no label reaches, as in a component with none, take the scores of the reached nodes
+    whose rows are nearest.
     """
-    mass = _spread(W, seeds)
-    if leave_out:
-        own = seeds / np.maximum(seeds.sum(axis=1, keepdims=True), 1)
-        mass = np.maximum(mass - (1 - OWN_SHARE) * own, 0.0)
-    total = mass.sum(axis=1)
+    nodes, classes = labelled
+    walk = Walk(graph.W, len(np.unique(nodes)) / graph.W.shape[0])
+    n_classes = len(labelled.counts)
+    folds = labelled.ranks() % (N_FOLDS if n_classes * graph.W.nnz <= MANY_ARCS else 2)
+    parts = walk.spread(nodes, folds * n_classes + classes, (folds.max() + 1) * n_classes)
+    parts = parts.reshape(2, -1, folds.max() + 1, n_classes)
+    mass, own_fold = parts.sum(axis=2), parts[:, nodes, folds]
+    # A class with one label has no other folds.
+    others = mass[:, nodes] - own_fold * (labelled.counts > 1)
+    total = mass[0].sum(axis=1)
     reached = total > REACH_TOL * total.mean()
-    proba = np.empty_like(mass)
-    proba[reached] = _sharpen(_balance(mass[reached], seeds.sum(axis=0)))
+
+    components = connected_components(graph.W, directed=False)[1]
+    counts = np.zeros((folds.max() + 1, components.max() + 1, n_classes))
+    np.add.at(counts, (folds, components[nodes], classes), 1)
+    every = counts.sum(axis=0)
+    # The labels that score each fold, by component and class.
+    unseen = every - counts * (labelled.counts > 1)
+    at_nodes = Sources(every[components], labelled.counts)
+    at_labels = Sources(unseen[folds, components[nodes]], unseen.sum(axis=1)[folds])
+    evidence = [
+        _evidence(walk_mass, at_nodes, walk_others, at_labels, reached)
+        for walk_mass, walk_others in zip(mass, others, strict=True)
+    ]
     if not reached.all():
-        weights = neighbour_weights(points[reached], points[~reached], n_neighbors, n_jobs)
-        proba[~reached] = weights @ proba[reached]
-    return proba
+        search = RowSearch(graph.points[reached], min(n_neighbors, reached.sum()), n_jobs)
+        weights = averaging_weights(*search.find(graph.points[~reached]), reached.sum())
+        for scores, _ in evidence:
+            scores[~reached] = weights @ scores[reached]
+    return evidence
 
 
-def _spread(W: Sparse, seeds: Floats) -> Floats:
-    """Solve (I - alpha D^-1/2 W D^-1/2) mass = seeds, the linear system of label spreading."""
-    alpha = 1 - np.clip(STOP_RATE * seeds.any(axis=1).mean(), *STOP_RANGE)
-    degree = W.sum(axis=1)
-    scale = sparse.diags_array(np.where(degree > 0, degree, 1.0) ** -0.5)
-    system = sparse.csr_array(sparse.eye_array(len(degree)) - alpha * (scale @ W @ scale))
-    # All classes go in one solve, so that each iteration reads the graph once.
-    stacked = LinearOperator(
-        (seeds.size, seeds.size), lambda v: (system @ v.reshape(seeds.shape)).ravel(), dtype=float
-    )
-    mass, _ = cg(stacked, seeds.ravel(), rtol=RESIDUAL_TOL)
-    return np.asarray(np.maximum(mass, 0.0).reshape(seeds.shape))
+class Walk:
+    """A random walk on W, in the symmetric form S = D^-1/2 W D^-1/2."""
+
+    def __init__(self, W: Sparse, labelled_share: float) -> None:
+        W = W + sparse.diags_array((W.sum(axis=1) == 0).astype(np.float64))
+        # A product with S waits on memory, and less so if neighbours are stored close together.
+        order = reverse_cuthill_mckee(W, symmetric_mode=True)
+        W, self.places = W[order][:, order], np.argsort(order)
+        self.scale = W.sum(axis=1) ** -0.5
+        S, identity = scaled(W, self.scale), sparse.eye_array(W.shape[0])
+        alpha = 1 - np.clip(STOP_RATE * labelled_share, *STOP_RANGE)
+        self.system = sparse.csr_array(identity - alpha * S)
+        self.step = sparse.csr_array(REST * identity + (1 - REST) * S)
+
+    def spread(self, nodes: Ints, groups: Ints, n_groups: int) -> Floats:
+        """Return each group's mass after both walks, from a unit at each node: (2, n, n_groups).
+
+        The short walk solves (I - alpha S) mass = seeds. A node's mass is off by a factor that is
+        the same for all groups.
+        """
+        seeds, starts = np.zeros((len(self.scale), n_groups)), self.places[nodes]
+        np.add.at(seeds, (starts, groups), self.scale[starts])
+        # All groups go in one solve, so that each iteration reads the graph once.
+        stacked = LinearOperator(
+            (seeds.size,) * 2, lambda v: (self.system @ v.reshape(seeds.shape)).ravel(), dtype=float
+        )
+        short = long = cg(stacked, seeds.ravel(), rtol=RESIDUAL_TOL)[0].reshape(seeds.shape)
+        for _ in range(LONG_STEPS):
+            long = self.step @ long
+        return np.maximum([short[self.places], long[self.places]], 0.0)
 
 
-def _balance(mass: Floats, counts: Floats) -> Floats:
-    """Normalize class mass: scale each class towards its share of the labels, and rows to 1."""
-    for _ in range(BALANCE_ROUNDS):
-        mass = mass * (counts / np.maximum(mass.sum(axis=0), np.finfo(float).eps))
-        mass /= mass.sum(axis=1, keepdims=True)
-    return mass
+def _evidence(
+    mass: Floats, at_nodes: Sources, others: Floats, at_labels: Sources, reached: Mask
+) -> Evidence:
+    """Score one walk, from each class's mass at the nodes and the other folds' at the labels.
 
-
-def _sharpen(proba: Floats) -> Floats:
-    """Raise probabilities that are nearly even to the power that gives them `MEDIAN_LEAD`.
-
-    In many dimensions a long walk forgets where it began. Its probabilities still rank the classes
-    well, but are too flat to stop the cut from giving all nodes one class.
+    A score has two parts: how likely the class is to be in the component, and how likely to be at
+    this node of it. In many dimensions a walk all but forgets where it began, and still ranks the
+    classes well, so the second part is magnified. The first is only as sure as a count of labels.
     """
-    if proba.shape[1] == 1:
-        return proba
-    logits = np.log(np.maximum(proba, np.finfo(float).tiny))
-    second, best = np.partition(logits, -2, axis=1)[:, -2:].T
-    lead = np.median(best - second)
-    if not REACH_TOL < lead < MEDIAN_LEAD:
-        return proba
-    return np.asarray(softmax(logits * (MEDIAN_LEAD / lead), axis=1))
+    noise = REACH_TOL * (mass / at_nodes.overall).mean()
+    within, held_out = at_nodes.within(mass, 0.0), at_labels.within(others, noise)
+    contested = reached & (np.count_nonzero(at_nodes.local, axis=1) > 1)
+    lead = typical_lead(within[contested]) if contested.any() else 0.0
+    factor = 1 / min(lead, 1.0) if lead > REACH_TOL else 0.0
+    return Evidence(factor * within + at_nodes.between(), factor * held_out + at_labels.between())
+
+
+def _log_shares(values: Floats, among: Mask, noise: float = 0.0) -> Floats:
+    """Return each class's log share, centred `among` some, or 0 where all are below `noise`."""
+    number = np.maximum(among.sum(axis=1, keepdims=True), 1)
+    values = np.maximum(values, 0.0) * among
+    mean = values.sum(axis=1, keepdims=True) / number
+    logs = among * np.log(values / np.where(mean > noise, mean, np.inf) + SHARE_FLOOR)
+    return np.asarray(logs - among * logs.sum(axis=1, keepdims=True) / number)

@@ -13,6 +13,7 @@ from skmnp._labelling._clusters import (
 )
 from skmnp._labelling._marks import UNMARKED
 from skmnp._typing import Floats, Ints, Sparse
+from skmnp.table._calibration import label_likelihoods
 from skmnp.table._graph import TableGraph
 
 # No class costs a row more than -log of this, so that a graph can overrule a sure classifier.
@@ -28,19 +29,25 @@ class GroundSet:
     marks: Ints
     clusters: Ints | None
 
+    @property
+    def sizes(self) -> Ints:
+        """The number of rows in each element."""
+        return np.ones_like(self.marks) if self.clusters is None else np.bincount(self.clusters)
+
 
 def build_ground_set(
     graph: TableGraph,
     proba: Floats,
     marks: Ints,
     clusters: Ints | None,
-    smoothness: float,
     label_noise: float,
+    smoothness: float,
 ) -> GroundSet:
     """Turn each row's class probabilities into costs. Noisy marks are costs too, and not held."""
     costs = class_costs(proba)
     if label_noise > 0:
-        costs = costs + _noisy_label_costs(marks, proba.shape[1], label_noise)
+        rows = marks != UNMARKED
+        costs[rows] -= np.log(label_likelihoods(marks[rows], proba.shape[1], label_noise))
         marks = np.full_like(marks, UNMARKED)
     if clusters is None:
         return _over_rows(graph, costs, marks, smoothness)
@@ -79,13 +86,6 @@ def _over_clusters(
 def class_costs(proba: Floats) -> Floats:
     """Return the cost of each class, in nats."""
     return np.asarray(-np.log(np.maximum(proba, MIN_PROBABILITY), dtype=np.float64))
-
-
-def _noisy_label_costs(marks: Ints, n_classes: int, noise: float) -> Floats:
-    """Return -log P(mark | class), if a share `noise` of marks went to a random other class."""
-    agrees = marks[:, None] == np.arange(n_classes)
-    likelihood = np.where(agrees, 1 - noise, noise / max(n_classes - 1, 1))
-    return np.where((marks != UNMARKED)[:, None], -np.log(likelihood), 0.0)
 
 
 def _ties(originals: Ints, costs: Floats) -> Sparse:

@@ -38,6 +38,26 @@ def distinct_rows(keys: Keys) -> tuple[Ints, Ints]:
     return originals, np.searchsorted(originals, first)[groups]
 
 
+def index_rows(keys: Keys, labels: Ints) -> tuple[Keys, Ints]:
+    """Return the sorted distinct keys, and for each a row that has its commonest label."""
+    distinct, groups = np.unique(keys, return_inverse=True)
+    return distinct, typical_rows(groups, labels)
+
+
+def typical_rows(groups: Ints, labels: Ints) -> Ints:
+    """Return, for each group, the first of its rows that have its commonest label."""
+    pairs = groups * (labels.max() + 1) + labels
+    _, first, counts = np.unique(pairs, return_index=True, return_counts=True)
+    ranked = first[np.lexsort((-counts, groups[first]))]
+    return ranked[np.flatnonzero(np.diff(groups[ranked], prepend=-1))]
+
+
+def look_up(keys: Keys, known: Keys, rows: Ints) -> Ints:
+    """Return the entry of `rows` for each key that is among the sorted `known`, and else -1."""
+    positions = np.minimum(np.searchsorted(known, keys), len(known) - 1)
+    return np.where(known[positions] == keys, rows[positions], -1)
+
+
 def take_rows(X: Any, rows: Ints) -> Any:
     """Index rows, keeping a data frame's column names for the user's estimator."""
     return X.iloc[rows] if hasattr(X, "iloc") else X[rows]

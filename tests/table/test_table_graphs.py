@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from skmnp._labelling._neighbours import neighbour_graph, read_connectivity
-from skmnp.table import _correlations, _diffusion
+from skmnp.table import _correlations
 from skmnp.table._rows import distinct_rows, row_keys
 
 
@@ -22,15 +22,6 @@ def test_neighbour_graph_links_the_nearest_rows():
 def test_connectivity_is_averaged_with_its_transpose():
     W = read_connectivity([[5, 4], [0, 0]], None, 2)
     assert_array_equal(W.toarray(), [[0, 2], [2, 0]])
-
-
-def test_spreading_solves_its_linear_system():
-    W = neighbour_graph(np.random.default_rng(0).normal(size=(40, 2)), 5)
-    seeds = np.eye(40)[:, :2]
-    scale = W.sum(axis=1) ** -0.5
-    alpha = 1 - _diffusion.STOP_RATE * 2 / 40
-    expected = np.linalg.solve(np.eye(40) - alpha * np.outer(scale, scale) * W.toarray(), seeds)
-    assert_allclose(_diffusion._spread(W, seeds), expected, atol=1e-5)
 
 
 def test_row_keys_depend_on_values_alone():
