@@ -18,8 +18,19 @@ from exact_tables import (
 from reference import all_sets
 
 from skmnp import min_norm_point, minimize
+from skmnp.functions import SetFunction
 
 JOINED = "flow+wolfe"
+
+
+def with_marginals(rng, n, huge=1):
+    """A user's function that also gives its gains along an order."""
+    energy = opaque(rng, n, huge)
+    energy.F = SetFunction(energy.F.func, n, energy.F.marginals)
+    return energy
+
+
+GENERAL_FAMILIES = (opaque, with_marginals, logdet, information)
 
 
 def embedded(energy, elements, n):
@@ -29,21 +40,21 @@ def embedded(energy, elements, n):
     return Energy(F, energy.table[codes], energy.sizes[codes], energy.error)
 
 
-def graph_and_general_terms(rng, n, huge=1):
+def graph_and_general_terms(rng, n, huge=1, families=GENERAL_FAMILIES):
     """Return graph terms plus up to three general ones, whose supports overlap or cover all."""
     energy = random_terms(rng, n, huge, (GRAPH_FAMILIES, [cut], [grid])[rng.integers(3)])
     for _ in range(rng.integers(1, 4)):
         elements = rng.permutation(n)[: rng.integers(1, n + 1)]
-        family = (opaque, opaque, logdet, information)[rng.integers(4)]
+        family = families[rng.integers(len(families))]
         energy += int(rng.integers(1, 4)) * embedded(family(rng, len(elements), huge), elements, n)
     return energy
 
 
-def faults_of_seed(seed, huge=1, n_problems=5):
+def faults_of_seed(seed, huge=1, families=GENERAL_FAMILIES, n_problems=5):
     """Yield each broken promise of the joined engine on a seed's problems."""
     rng = np.random.default_rng(seed)
     n, last = int(rng.integers(2, 10)), None
-    terms = graph_and_general_terms(rng, n, huge)
+    terms = graph_and_general_terms(rng, n, huge, families)
     for _ in range(n_problems):
         energy = terms + int(rng.integers(1, 4)) * modular(rng, n, (1, huge)[rng.integers(2)])
         solve = (minimize, minimize, min_norm_point)[rng.integers(3)]
