@@ -1,10 +1,12 @@
 """The long form of the property tests: random problems, judged by exact tables of their values.
 
 Prints each broken promise with its seed, and a table of counts. Exits with 1 if one was broken.
+A seed gives the same problems in every run, so ranges of seeds can be run apart and added up.
 """
 
 import argparse
 import sys
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -32,7 +34,8 @@ def report(counts, next_seed):
     rows = [*sorted(counts.items()), (("all", ""), sum(counts.values(), Counter()))]
     cells = ([*row, *(f"{found[column]:,}" for column in COLUMNS)] for row, found in rows)
     table(["solver", "weights", *COLUMNS], cells)
-    print(f"\nTo go on from here, pass --seed {next_seed}.", flush=True)
+    minutes = time.process_time() / 60
+    print(f"\n{minutes:.1f} minutes of CPU. To go on, pass --seed {next_seed}.", flush=True)
 
 
 def main():

@@ -5,6 +5,7 @@ weights of 1e15 leave weights of 1 their digits. Roots and logarithms cannot be 
 rounded to a multiple of 1 / UNIT, and the energy states how far off that leaves its table.
 """
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
@@ -12,6 +13,7 @@ from functools import cache
 import numpy as np
 from reference import CURVES, all_sets, code_of
 
+from skmnp import verify_certificate
 from skmnp.functions import (
     Concave,
     Coverage,
@@ -30,6 +32,10 @@ ROUNDING = 1e-14
 IRRATIONAL = 1e-13
 # The error of an exact norm point's entry, relative to the sizes of the level sets' values.
 LEVEL_ERROR = 1e-9
+# How far a certificate may fall short of the reported bound, relative to the largest terms.
+CERTIFICATE_ERROR = 1e-9
+# What a table adds for each implication that a set breaks: more than any sum of weights.
+FORBIDDEN = 2**400
 
 
 @cache
@@ -149,6 +155,15 @@ def opaque(rng, n, huge=1):
     return _integral(SetFunction(lambda A: floats[A @ bits], n), values)
 
 
+def implications(rng, n):
+    """Return a cut with up to three infinite weights."""
+    tails, heads = rng.integers(n, size=(2, rng.integers(1, 4)))
+    sets, W = _sets(n)[0], np.zeros((n, n))
+    W[tails, heads] = np.where(tails == heads, 0, np.inf)
+    n_broken = (sets[:, tails] > sets[:, heads]).sum(axis=1)
+    return Energy(Cut(W), n_broken.astype(object) * FORBIDDEN, np.zeros(len(sets)))
+
+
 GRAPH_FAMILIES = [cut, grid, concave, roots, coverage, facility]
 FAMILIES = [*GRAPH_FAMILIES, logdet, information, opaque]
 
@@ -160,12 +175,16 @@ def random_terms(rng, n, huge=1, families=FAMILIES):
     return sum(rest, first)
 
 
-def norm_point(energy):
-    """Return the norm point as fractions, by peeling off the set with the least gain for each."""
+def norm_point(energy, weights=None):
+    """Return the norm point as fractions, by peeling off the set with the least gain for each.
+
+    With whole `weights` it is x / weights, for the base x with the least ``sum(x**2 / weights)``.
+    """
     n, codes = energy.F.n, np.arange(len(energy.table))
-    counts, x, done = _sets(n)[1].sum(axis=1), [None] * n, 0
+    weights = np.ones(n, dtype=int) if weights is None else weights
+    counts, x, done = (_sets(n)[0] @ weights).astype(object), [None] * n, 0
     # Over this denominator every mean is an integer.
-    common = int(np.lcm.reduce(np.arange(1, n + 1)))
+    common = math.lcm(*set(counts[1:]))
     while done != codes[-1]:
         larger = codes[(codes & done == done) & (codes != done)]
         gains = energy.table[larger] - energy.table[done]
@@ -179,20 +198,27 @@ def norm_point(energy):
     return x
 
 
-def faults(result, energy, include=None, exclude=None):
-    """Return the promises that a result breaks, whether it is exact or was stopped."""
+def _allowed(energy, include, exclude):
     codes = np.arange(len(energy.table))
     held_in, held_out = (0 if mask is None else code_of(mask) for mask in (include, exclude))
-    allowed = codes[(codes & held_in == held_in) & (codes & held_out == 0)]
+    return codes[(codes & held_in == held_in) & (codes & held_out == 0)]
+
+
+def is_contradictory(energy, include=None, exclude=None):
+    """Tell whether each set that respects the held elements breaks an implication."""
+    return energy.table[_allowed(energy, include, exclude)].min() > FORBIDDEN // 2
+
+
+def faults(result, energy, include=None, exclude=None):
+    """Return the promises that a result breaks, whether it is exact or was stopped."""
+    allowed = _allowed(energy, include, exclude)
     least = energy.table[allowed].min()
     best = allowed[energy.table[allowed] == least]
     extremes = int(np.bitwise_and.reduce(best)), int(np.bitwise_or.reduce(best))
     found = code_of(result.minimizer), code_of(result.maximal_minimizer)
     slack = ROUNDING * energy.sizes[[*extremes, *found]].max() + 2 * energy.error
     broken = {
-        "a set breaks include or exclude": any(
-            c & held_in != held_in or c & held_out for c in found
-        ),
+        "a set breaks include or exclude": any(code not in allowed for code in found),
         "value is not F of the set": abs(result.value - energy.table[found[0]] / UNIT) > slack,
         "the bound is above the minimum": not result.lower_bound <= least / UNIT + slack,
         "exact without converged": result.exact and not result.converged,
@@ -203,6 +229,16 @@ def faults(result, energy, include=None, exclude=None):
         # Where rounding can hide a difference of 1, a set that all but ties may stand in.
         if excess == 0 or (slack < 0.5 and not energy.error):
             broken["a minimizer is not the extreme one"] = found != extremes
+    if result.certificate is not None:
+        proven = verify_certificate(
+            lambda A: energy.table[code_of(A)] / UNIT,
+            result.certificate,
+            include=include,
+            exclude=exclude,
+        )
+        broken["the certificate does not prove the bound"] = (
+            proven < result.lower_bound - CERTIFICATE_ERROR * energy.sizes.max()
+        )
     if hasattr(result, "x"):
         broken |= _faults_of_point(result, energy, found)
     return [name for name, is_broken in broken.items() if is_broken]

@@ -18,7 +18,7 @@ def test_no_trial_breaks_a_promise(first):
     found = [trial for seed in range(first, first + 50) for trial in trials(seed)]
     assert [str(trial) for trial in found if trial.faults] == []
     # A solver that called nothing exact would break no promise either.
-    whole = [trial.result.exact for trial in found if trial.is_whole and trial.huge <= 10**3]
+    whole = [t.result.exact for t in found if t.result and t.is_whole and t.huge <= 10**3]
     assert np.mean(whole) > 0.97
 
 
