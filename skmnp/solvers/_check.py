@@ -9,9 +9,13 @@ from skmnp._typing import Mask
 from skmnp.functions import SubmodularFunction
 from skmnp.functions._base import check_function
 from skmnp.solvers._budget import check_count, check_number
-from skmnp.solvers._implications import has_implications
+from skmnp.solvers._implications import Implications, has_implications
+from skmnp.solvers._problem import Problem
 
+# All sets of so many elements take about a second.
 EXHAUSTIVE_UP_TO = 14
+# The shape of the beta distribution of a pair's shared part, which favours nothing and everything.
+_SHARED_SHAPE = 0.4
 
 # The largest violation, its two sets, and the largest size of any value.
 _Finding = tuple[float, tuple[Mask, Mask] | None, float]
@@ -28,7 +32,8 @@ def check_submodular(
     """Look for sets A and B with ``F(A) + F(B) < F(A | B) + F(A & B)``.
 
     Up to 14 elements all sets are tried, so passing is a proof. Above that, pairs are sampled,
-    and passing is only evidence.
+    and passing is only evidence. With infinite weights, the sets are those that break no
+    implication.
 
     Parameters
     ----------
@@ -60,8 +65,6 @@ def check_submodular(
     if F.n <= EXHAUSTIVE_UP_TO:
         search, verdict = f"an exhaustive search of all {2**F.n:,} sets", "F is submodular"
         violation, sets, scale = _search_all(F)
-        if has_implications(F):
-            verdict = "this is not a proof, as some of them have infinite values"
     else:
         search, verdict = f"{n_samples:,} sampled pairs of sets", "this is not a proof"
         violation, sets, scale = _search_samples(F, n_samples, np.random.default_rng(random_state))
@@ -76,33 +79,36 @@ def check_submodular(
 
 
 def _search_all(F: SubmodularFunction) -> _Finding:
-    """It is enough to try the sets that differ by exchanging one element."""
+    """It is enough to add two elements to each set, each with all that it forces."""
     codes = np.arange(2**F.n)
     masks = (codes[:, np.newaxis] >> np.arange(F.n) & 1).astype(bool)
     values = np.array([F(mask) for mask in masks])
-    is_finite = np.isfinite(values)
+    finite = codes[np.isfinite(values)]
+    closures = {int(np.bitwise_and.reduce(finite[finite >> i & 1 == 1])) for i in range(F.n)}
     worst, sets = 0.0, None
-    for i, j in combinations((1 << bit for bit in range(F.n)), 2):
-        rest = codes[codes & (i | j) == 0]
-        rest = rest[is_finite[rest | i] & is_finite[rest | j]]
-        excess = (values[rest | i | j] - values[rest | i]) - (values[rest | j] - values[rest])
+    for i, j in combinations(sorted(closures), 2):
+        rest = finite[(finite & i != i) & (finite & j != j)]
+        A, B = rest | i, rest | j
+        excess = (values[A | B] - values[A]) - (values[B] - values[A & B])
         if excess.max(initial=0) > worst:
-            code = rest[excess.argmax()]
-            worst, sets = excess.max(), (masks[code | i].copy(), masks[code | j].copy())
-    return worst, sets, np.abs(values[is_finite]).max()
+            k = excess.argmax()
+            worst, sets = excess[k], (masks[A[k]].copy(), masks[B[k]].copy())
+    return worst, sets, np.abs(values[finite]).max()
 
 
 def _search_samples(F: SubmodularFunction, n_samples: int, rng: np.random.Generator) -> _Finding:
     """Sample pairs of all sizes and distances, since a violation can hide at any of them."""
     worst, sets, scale = 0.0, None, 0.0
+    # Among many implications, nearly every random set would break one.
+    implications = Implications(Problem(F)) if has_implications(F) else None
     for _ in range(n_samples):
         a, b = (int((F.n / 2) ** rng.random()) for _ in range(2))
-        shared = int(rng.beta(0.4, 0.4) * (F.n - a - b + 0.999))
+        shared = int(rng.beta(_SHARED_SHAPE, _SHARED_SHAPE) * (F.n - a - b + 1))
         rank = rng.permutation(F.n)
         A, B = rank < shared + a, (a <= rank) & (rank < shared + a + b)
+        if implications is not None:
+            A, B = implications.nearest(A), implications.nearest(B)
         values = F(A | B), F(A), F(B), F(A & B)
-        if not np.isfinite(values).all():
-            continue
         excess = (values[0] - values[1]) - (values[2] - values[3])
         scale = max(scale, *map(abs, values))
         if excess > worst:

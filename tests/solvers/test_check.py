@@ -33,13 +33,26 @@ def test_the_error_carries_a_true_violation(func, n, search):
     assert func(A) + func(B) < func(A | B) + func(A & B)
 
 
-@pytest.mark.parametrize("n", [4, 20])
-def test_sets_that_break_an_implication_are_passed_over(n, capsys):
-    W = np.zeros((n, n))
-    W[0, 1] = np.inf
-    check_submodular(Cut(W) + SetFunction(lambda A: A.sum() ** 0.5, n))
-    assert "not a proof" in capsys.readouterr().out
+def tied_in_pairs(n):
+    """Each even element and the next force each other, so no set can grow by one element."""
+    return Cut(np.where(np.kron(np.eye(n // 2), 1 - np.eye(2)), np.inf, 0))
+
+
+@pytest.mark.parametrize(("n", "verdict"), [(6, "F is submodular"), (200, "not a proof")])
+def test_the_search_keeps_to_sets_that_break_no_implication(n, verdict, capsys):
+    check_submodular(tied_in_pairs(n) + SetFunction(lambda A: A.sum() ** 0.5, n), n_samples=30)
+    assert verdict in capsys.readouterr().out
+    F = tied_in_pairs(n) + SetFunction(lambda A: A.sum() ** 2, n)
+    with pytest.raises(NotSubmodularError) as caught:
+        check_submodular(F, n_samples=30)
+    A, B = caught.value.sets
+    assert F(A) + F(B) < F(A | B) + F(A & B) < np.inf
+
+
+def test_a_violation_among_forbidden_sets_alone_does_not_count():
+    hidden = SetFunction(lambda A: float(A[0] and A[2] and not A[1]), 4)
+    check_submodular(tied_in_pairs(4) + hidden, verbose=False)
     with pytest.raises(NotSubmodularError):
-        check_submodular(Cut(W) + SetFunction(lambda A: A.sum() ** 2, n))
+        check_submodular(hidden)
     with pytest.raises(ValueError, match="minimize_symmetric needs finite values"):
-        minimize_symmetric(Cut(W))
+        minimize_symmetric(tied_in_pairs(4))
