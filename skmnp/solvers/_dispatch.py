@@ -99,6 +99,9 @@ def _run_with_implications(
 
     if options.certificate:
         refuse_implications(problem.F, "certificate=True")
+    if not options.signs_only:
+        # Only an exact point shows whether a relaxation's optimum breaks an implication.
+        budget.tol = 0.0
     may_use_flow = "flow" in _engines(problem, solver, options)
     outcome = solve_with_implications(
         problem, may_use_flow, partial(run_by, solver), partial(run_by, "flow")

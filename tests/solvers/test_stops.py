@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import grid_energy, moons_energy
+from scipy.optimize import isotonic_regression
 from sklearn.exceptions import ConvergenceWarning
 
 from skmnp import min_norm_point, minimize, minimize_symmetric, prox
-from skmnp.functions import Modular, SetFunction
+from skmnp.functions import Cut, Modular, SetFunction
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._problem import Problem
 from skmnp.solvers.wolfe import Options, solve
@@ -175,3 +176,16 @@ def test_tol_is_kept_on_a_costly_function(tol, options):
         result = minimize(F, tol=tol, **options)
     assert result.lower_bound <= minimize(F).value + 1e-9
     assert result.value - result.lower_bound <= tol * abs(result.value)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tolerance_beside_infinite_weights_ends_and_is_kept(seed):
+    z, n_passes = 5 + np.random.default_rng(seed).normal(size=12), []
+    F = Cut.from_offsets((12,), {(1,): np.inf}, directed=True) - Modular(z)
+
+    def count(progress):
+        n_passes.append(progress.n_iter)
+        assert len(n_passes) < 1000
+
+    x = min_norm_point(F, solver="wolfe", tol=0.1, callback=count).x
+    assert np.linalg.norm(x + isotonic_regression(z).x) <= 0.1 * np.linalg.norm(x)
