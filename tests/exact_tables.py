@@ -32,7 +32,7 @@ ROUNDING = 1e-14
 IRRATIONAL = 1e-13
 # The error of an exact norm point's entry, relative to the sizes of the level sets' values.
 LEVEL_ERROR = 1e-9
-# How far a certificate may fall short of the reported bound, relative to the largest terms.
+# How far a certificate may fall short of an exact minimum, relative to the largest terms.
 CERTIFICATE_ERROR = 1e-9
 # What a table adds for each implication that a set breaks: more than any sum of weights.
 FORBIDDEN = 2**400
@@ -236,8 +236,9 @@ def faults(result, energy, include=None, exclude=None):
             include=include,
             exclude=exclude,
         )
+        error = CERTIFICATE_ERROR if result.exact else ROUNDING
         broken["the certificate does not prove the bound"] = (
-            proven < result.lower_bound - CERTIFICATE_ERROR * energy.sizes.max()
+            proven < result.lower_bound - error * energy.sizes.max() - 2 * energy.error
         )
     if hasattr(result, "x"):
         broken |= _faults_of_point(result, energy, found)

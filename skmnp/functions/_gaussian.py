@@ -19,6 +19,8 @@ from skmnp.functions._oracle import Oracle, SumOracle
 
 # How much K[i, j] and K[j, i] may differ, relative to sqrt(K[i, i] * K[j, j]): float32 rounding.
 SYMMETRY_TOL = 1e-5
+# The most matrices of K's size that the function and a solver run hold between them.
+_N_MATRICES = 5
 
 
 class LogDet(SubmodularFunction):
@@ -107,8 +109,8 @@ def _check_kernel(K: Any) -> tuple[Floats, float]:
     shape = K.shape if sp.issparse(K) else np.shape(K)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(f"K must be a square matrix, got shape {shape}.")
-    # The function and a solver run hold up to five matrices between them.
-    check_memory(40 * shape[0] ** 2, f"A log-determinant over {shape[0]:,} elements")
+    n = shape[0]
+    check_memory(8 * _N_MATRICES * n**2, f"A log-determinant over {n:,} elements")
     kernel = np.array(as_dense(K, "K"), order="C")
     if not symmetrize(kernel, SYMMETRY_TOL):
         raise ValueError("K is not symmetric; a covariance matrix must be.")

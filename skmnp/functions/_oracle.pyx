@@ -8,6 +8,13 @@ from libc.string cimport memcpy
 import numpy as np
 
 
+cdef enum:
+    # The roundings to allow for in one value of a user's function, whose sums cannot be seen.
+    HIDDEN_ROUNDINGS = 4
+    # The terms of one partial sum. Rounding grows with this and with the number of such sums.
+    PARTIAL_SUM = 1024
+
+
 cdef class Oracle:
     """The gains of one function along a chain. It has state, so each run makes its own."""
 
@@ -95,8 +102,7 @@ cdef class PythonOracle(Oracle):
             for p in range(chain.lo[b], chain.hi[b]):
                 chain.gain[chain.order[p]] += self.coefficient * gains[p]
                 chain.size[chain.order[p]] += self.coefficient * fabs(gains[p])
-        # We cannot see the sums inside the function, so allow for several roundings.
-        chain.floor += 4 * self.coefficient * size
+        chain.floor += HIDDEN_ROUNDINGS * self.coefficient * size
         return 0
 
 
@@ -140,7 +146,7 @@ def masked_sum(const double[::1] values, mask):
         # Partial sums do not wait for each other, and keep the rounding of millions of terms small.
         while i + 4 <= n:
             parts[0] = parts[1] = parts[2] = parts[3] = 0
-            end = min(i + 1024, n)
+            end = min(i + PARTIAL_SUM, n)
             while i + 4 <= end:
                 for lane in range(4):
                     parts[lane] += if_chosen(&values[i + lane], chosen[i + lane])

@@ -15,12 +15,17 @@ from skmnp.solvers._results import Progress
 
 Callback: TypeAlias = Callable[[Progress], object]
 
+# Wolfe has no useful bound on its passes, so a run without a limit of the user's has this one.
 DEFAULT_MAX_ITER = 100_000
 DEFAULT_MAX_MEMORY = 2**30
 # More than any machine has, and small enough to stay finite in the sizes of corrals.
 _MOST_BYTES = 2.0**62
 # Compiled loops return to Python about this often, in seconds, so that Ctrl-C gets through.
 _SLICE = 0.05
+# The operations in one slice, which bound it when iterations suddenly get dearer.
+SLICE_WORK = 2e8
+# The most that a stride grows by, since a first iteration can be much cheaper than the next.
+_STRIDE_GROWTH = 4
 PRECISION = "the precision of float64"
 
 
@@ -75,8 +80,7 @@ class Budget:
         """Return how many iterations to run before the next call of `allows`."""
         now = time.perf_counter()
         if self.callback is None:
-            # At most 4-fold, since a first iteration can be much cheaper than the next.
-            growth = min(_SLICE / (now - self._last + 1e-9), 4)
+            growth = _SLICE / max(now - self._last, _SLICE / _STRIDE_GROWTH)
             self._stride = min(max(int(self._stride * growth), 1), DEFAULT_MAX_ITER)
         self._last = now
         return min(self._stride, self.max_iter - n_iter)

@@ -20,6 +20,9 @@ BlockSums: TypeAlias = Callable[[Ints], Floats]
 # the sum of the open blocks' minors, less x, on those elements.
 MinimizeBlocks: TypeAlias = Callable[[Ints, Ints, Floats], Outcome]
 
+# Keys of up to this many times their number are counted faster than they are sorted.
+_DENSE_KEYS = 4
+
 
 class Decomposition:
     """The chain of blocks, from F's minimizers `first` on. It may be abandoned at any point."""
@@ -103,6 +106,6 @@ def decompose(
 
 def renumber(keys: Ints) -> Ints:
     """Return the ranks of keys that are not negative."""
-    if keys.max(initial=0) > 4 * len(keys):
+    if keys.max(initial=0) > _DENSE_KEYS * len(keys):
         return np.unique(keys, return_inverse=True)[1]
     return np.asarray(np.cumsum(np.bincount(keys) > 0)[keys] - 1)

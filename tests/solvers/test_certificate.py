@@ -6,6 +6,7 @@ from reference import FAMILIES, all_sets, code_of, grid_energy, minimizers, rand
 from sklearn.exceptions import ConvergenceWarning
 
 from skmnp import min_norm_point, minimize, verify_certificate
+from skmnp.functions import Concave, Modular
 
 
 def test_certificates_prove_the_minimum_to_a_function_that_the_solver_never_saw():
@@ -28,6 +29,20 @@ def test_a_large_certificate_and_an_unfinished_one():
         with pytest.warns(ConvergenceWarning):
             early = minimize(F, certificate=True, max_iter=max_iter)
         assert verify_certificate(F, early.certificate) == pytest.approx(early.lower_bound)
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 3}, {"max_iter": 4}, {"tol": 0.05}, {}], ids=str)
+@pytest.mark.filterwarnings("ignore:The solver was stopped")
+def test_a_bound_is_never_more_than_its_certificate_proves(limit):
+    # A new block can start below its parent's bound, and rounding can finish one early.
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        groups = rng.integers(0, 4, (2, 6)) * rng.choice([1, 1, 1, 10**6], (2, 6))
+        F = Concave("clique", groups) + Modular(rng.integers(-9, 10, 6))
+        result = minimize(F, certificate=True, **limit)
+        if not result.exact:
+            rounding = 1e-14 * max(abs(F(A)) for A in all_sets(6))
+            assert result.lower_bound <= verify_certificate(F, result.certificate) + rounding
 
 
 def test_forged_certificates_are_refused():

@@ -12,7 +12,10 @@ from skmnp.solvers.wolfe._vectors cimport axpy, dot, largest, total
 
 
 cdef enum:
+    # Most blocks are small and short-lived, so a corral starts with room for few atoms.
     FIRST_CAPACITY = 8
+    # Whatever the memory, a corral needs two atoms to merge and one that stays.
+    LEAST_CAPACITY = 3
     # This many doubles of atoms stay in the cache between two products.
     PANEL = 16384
 
@@ -29,7 +32,7 @@ cdef Corral* new_corral(
     cdef double width = m + tag_size / 2.0
     cdef double affordable = (sqrt(width * width + n_bytes) - width) / 4 - 1
     self.m, self.x, self.tag_size, self.matrix.recompute = m, x, tag_size, recompute
-    self.most = <int>max(3.0, min(affordable, m + 2.0))
+    self.most = <int>max(<double>LEAST_CAPACITY, min(affordable, m + 2.0))
     grow(&self.origin, m)
     make_room(self)
     memcpy(self.tags, tag, tag_size * sizeof(int))

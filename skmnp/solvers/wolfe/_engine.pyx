@@ -13,13 +13,10 @@ from skmnp.solvers.wolfe._corral cimport free_corral, restart
 from skmnp.solvers.wolfe._division cimport open_block, open_components
 from skmnp.solvers.wolfe._levels cimport bound_distance, is_futile, try_to_settle
 from skmnp.solvers.wolfe._screening cimport has_one_sign, try_to_divide, try_to_guess
-from skmnp.solvers.wolfe._tolerances cimport VIOLATION_TOL
+from skmnp.solvers.wolfe._tolerances cimport MAX_STALLS, STALLS_TO_RESTART, VIOLATION_TOL
 
-
-cdef enum:
-    # After so many steps in a row that fail to move x, a block gets a new corral, and is given up.
-    STALLS_TO_RESTART = 2
-    MAX_STALLS = 4
+# Sorting an element and finding its gain cost about as much as its products with so many atoms.
+cdef double PASS_WORK = 50
 
 
 cdef class Engine(Blocks):
@@ -33,6 +30,8 @@ cdef class Engine(Blocks):
     cdef long long guess_from
     cdef readonly bint is_started
     cdef int n_stuck
+    # How much less than their settled values the finished blocks' own x prove.
+    cdef double unproven
     cdef readonly long long n_passes
     # The best of the run, and after a guess the best subset of it and the best superset.
     cdef BestSeen seen, seen_within, seen_beyond
@@ -132,7 +131,7 @@ cdef class Engine(Blocks):
             self.sort_block(block)
             self.chain.lo[b], self.chain.hi[b] = block.lo, block.hi
             k = block.corral.matrix.k
-            work += (50.0 + k) * (block.hi - block.lo + k)
+            work += (PASS_WORK + k) * (block.hi - block.lo + k)
         self.chain.n_blocks = self.n_current
         self.greedy_pass()
         self.n_stuck = 0
@@ -175,8 +174,9 @@ cdef class Engine(Blocks):
 
     cdef int advance(self, Block* block) except -1 nogil:
         """Finish, divide or improve a block. Return whether it goes on as it is."""
+        cdef double bound_before = self.settled_bound()
         if self.signs_only and has_one_sign(self, block):
-            return self.close(block)
+            return self.close(block, bound_before)
         if block.stalls < MAX_STALLS and is_futile(self, block):
             block.stalls = MAX_STALLS if block.was_futile else STALLS_TO_RESTART
             block.was_futile = True
@@ -184,7 +184,7 @@ cdef class Engine(Blocks):
         if (self.split or block.stalls > STALLS_TO_RESTART) and try_to_divide(self, block):
             return False
         if try_to_settle(self, block):
-            return self.close(block)
+            return self.close(block, bound_before)
         if block.stalls >= MAX_STALLS:
             return True
         if self.may_guess() and try_to_guess(self, block):
@@ -197,11 +197,15 @@ cdef class Engine(Blocks):
     cdef bint may_guess(self) noexcept nogil:
         return 0 < self.guess_from <= self.n_passes and self.n_current == 1 and not self.guess_end
 
-    cdef int close(self, Block* block) except -1 nogil:
+    cdef int close(self, Block* block, double bound_before) except -1 nogil:
         self.keep_undivided_base(block)
         if self.keep_orders:
             self.record(block)
+            self.unproven += self.settled_bound() - bound_before - self.bound_of_x(block)
         return False
+
+    cdef double bound_of_x(self, Block* block) noexcept nogil:
+        return self.negative_part(block) - self.margin(block)
 
     cdef void bound_distances(self) noexcept nogil:
         cdef int b
@@ -262,14 +266,19 @@ cdef class Engine(Blocks):
         return [self.seen.best_set(latest), within & guess, beyond | guess]
 
     def lower_bound(self):
-        """Return the best bound so far, less its rounding and without the first chosen elements."""
+        """Return the best bound so far, less its rounding and without the first chosen elements.
+
+        If orders are kept, it is at most what they prove, though an earlier x may have proven more.
+        """
         cdef int b
-        cdef double bound = self.settled_bound()
-        cdef Block* block
+        cdef double bound = self.settled_bound(), certified = bound - self.unproven, present
+        if not self.is_started:
+            return -INFINITY
         for b in range(self.n_current):
-            block = &self.current[b]
-            bound += max(block.bound, self.negative_part(block) - self.margin(block))
-        return max(bound, self.seen.bound) if self.is_started else -INFINITY
+            present = self.bound_of_x(&self.current[b])
+            bound, certified = bound + max(self.current[b].bound, present), certified + present
+        bound = max(bound, self.seen.bound)
+        return min(bound, certified) if self.keep_orders else bound
 
     def estimate(self):
         """Return the fitted levels, and a bound on the distance of x from the norm point."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from skmnp._typing import Floats, Ints
 from skmnp._validation import as_floats
+from skmnp.solvers._budget import SLICE_WORK
 
 # Squared lengths between these are far from overflow and underflow, as are their products.
 _SAFE_SQUARES = 1e-100, 1e100
-# A batch's most operations between two looks at the clock, and the most entries of its scan.
-_WORK = 2e8
+# The most entries of a batch's scan: enough for a fast matrix product, in a few megabytes.
 _SCAN_ENTRIES = 2**20
 # A round has up to about this many cycles, on as many candidates.
 _ROUND = 100
@@ -64,7 +64,7 @@ def _batch_size(n: int, d: int, n_bytes: float) -> int:
     atoms = min(n, d) + 3
     work = n * d + min(atoms, _ROUND) * (min(n, _ROUND) + atoms) * d
     return int(
-        max(min(_WORK / work, _SCAN_ENTRIES / n, n_bytes / (8 * atoms * (d + 3 * atoms))), 1)
+        max(min(SLICE_WORK / work, _SCAN_ENTRIES / n, n_bytes / (8 * atoms * (d + 3 * atoms))), 1)
     )
 
 

@@ -16,7 +16,7 @@ cdef enum:
     # The points that are searched between two scans of all of them.
     N_CANDIDATES = 100
     # A target whose x fails to move after so many scans in a row is given up.
-    MAX_STALLS = 3
+    MAX_IDLE_SCANS = 3
 
 
 cdef struct Query:
@@ -80,7 +80,7 @@ cdef class HullSearch:
             for a in range(active.shape[0]):
                 query = &self.queries[active[a]]
                 self.measure(query)
-                if query.stalls >= MAX_STALLS or query.n_cycles >= max_iter:
+                if query.stalls >= MAX_IDLE_SCANS or query.n_cycles >= max_iter:
                     flags[0, a], flags[1, a] = 1, not self.gather(query, &gaps[a, 0], LAST_GAP_TOL)
                 elif self.gather(query, &gaps[a, 0], ROUNDING):
                     done = self.improve(query, min(n_cycles, max_iter - query.n_cycles))

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs, sqrt
 
 from skmnp.solvers.wolfe._blocks cimport Block, Blocks
-from skmnp.solvers.wolfe._tolerances cimport LEVEL_TOL, ROUNDING, STALL_TOL
+from skmnp.solvers.wolfe._tolerances cimport LEVEL_TOL, ROUNDING, STALL_TOL, STALLS_TO_RESTART
 
 
 cdef enum:
@@ -51,7 +51,7 @@ cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
     block.idle += 1
     if distance < block.nearest / 2:
         block.nearest, block.idle, block.was_futile = distance, 0, False
-    if block.stalls > 2 or is_idle(block):
+    if block.stalls > STALLS_TO_RESTART or is_idle(block):
         tolerance = STALL_TOL
     elif block.stalls:
         tolerance = sqrt(tolerance * STALL_TOL)

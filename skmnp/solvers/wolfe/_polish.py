@@ -16,6 +16,7 @@ from skmnp.solvers.wolfe._search import Search
 
 # A search costs about one pass, so the next waits until the passes have grown by this factor.
 _PATIENCE = 1.15
+# Before this pass the bound is too weak for any set to meet a tolerance.
 _FIRST_PASS = 8
 
 

@@ -14,6 +14,8 @@ cdef enum:
     WORTHWHILE_IF_COSTLY = 2
     # One that keeps all atoms must take off one element for so many atoms, as it adds them anew.
     ATOMS_PER_ELEMENT = 16
+    # A corral of so few atoms has nothing to lose in a division.
+    FEW_ATOMS = 2
     # A guess needs a block of this size, and must leave 1 / GUESS_SHARE of it on either side.
     GUESS_SIZE = 64
     GUESS_SHARE = 8
@@ -104,6 +106,7 @@ cdef void screen_by_ball(Blocks blocks, Block* block, int* lo, int* hi) noexcept
             middle[p] = (entry + value) / 2 + block.mean
             square += (entry - value) / unit * ((entry + 3 * value) / unit)
         first = blocks.spare[level].item
+    # x and f are each off by up to the margin, against entries of up to twice `unit`.
     radius = unit * sqrt(max(square, 0) / 4 + 4 * blocks.margin(block) / unit)
     while lo[0] < hi[0] and middle[lo[0]] < -radius:
         lo[0] += 1
@@ -144,7 +147,7 @@ cdef bint is_worthwhile(Blocks blocks, Block* block, int lo, int hi) noexcept no
                 begin, end = first, p + 1
             first = p + 1
     shed = m - (end - begin)
-    if shed == 0 or shed == m or k <= 2 or block.stalls:
+    if shed == 0 or shed == m or k <= FEW_ATOMS or block.stalls:
         return shed > 0
     if not blocks.keeps_atoms():
         return shed >= m // WORTHWHILE

@@ -11,7 +11,7 @@ import numpy as np
 
 from skmnp._typing import Floats, Mask
 from skmnp.functions._oracle import ModularOracle, Oracle, SumOracle
-from skmnp.solvers._budget import check_bytes
+from skmnp.solvers._budget import SLICE_WORK, check_bytes
 from skmnp.solvers._problem import Problem
 from skmnp.solvers._results import MinimizeResult
 from skmnp.solvers.wolfe._doubt import is_doubtful
@@ -21,8 +21,6 @@ from skmnp.solvers.wolfe._warm import warm_base, warm_ranking
 
 # The first pass after which a guess is made. Each round waits twice as long as the one before.
 FIRST_GUESS = 4
-# The operations in one slice, which bound it when passes suddenly get dearer.
-_WORK = 2e8
 # The rounding of one value of F, relative to that value.
 _VALUE_ROUNDING = 4 * np.finfo(float).eps
 
@@ -50,7 +48,7 @@ class Search:
 
     def advance(self, n_passes: int, tol: float) -> bool:
         """Make up to `n_passes`, and return whether `tol` is met."""
-        met = self.engine.run(n_passes, _WORK, tol, self.offset)
+        met = self.engine.run(n_passes, SLICE_WORK, tol, self.offset)
         if self.engine.is_over and (guess := self.engine.guess) is not None:
             self._next_round(guess)
         elif met and self.options.signs_only:

@@ -1,5 +1,6 @@
 # A stable sort of (key, item) pairs by distribution, which is linear on the keys that Wolfe meets.
 
+from libc.float cimport DBL_MAX
 from libc.string cimport memcpy, memset
 
 
@@ -7,6 +8,8 @@ cdef enum:
     # More pairs than stay in the cache are first dealt into a few wide buckets.
     CACHED = 32768
     WIDE_BUCKETS = 256
+    # Insertion sorts so few pairs faster than another distribution would.
+    FEW_PAIRS = 16
 
 
 cdef struct Keyed:
@@ -26,13 +29,13 @@ cdef inline void insertion_sort(Keyed* pairs, int m) noexcept nogil:
 
 
 cdef inline void distribute(Keyed* pairs, int m, Keyed* spare, int* counts) noexcept nogil:
-    """Bring every pair within 16 places of its own. `counts` needs m + 1 entries."""
+    """Bring every pair within FEW_PAIRS places of its own. `counts` needs m + 1 entries."""
     cdef int i, bucket, first = 0, n_buckets = m if m <= CACHED else WIDE_BUCKETS
     cdef double low = pairs[0].key, high = low, scale
     for i in range(m):
         low, high = min(low, pairs[i].key), max(high, pairs[i].key)
     scale = (n_buckets - 0.5) / (high - low)
-    if not 0 < scale < 1e308:
+    if not 0 < scale < DBL_MAX / 2:
         return
     memset(counts, 0, (n_buckets + 1) * sizeof(int))
     for i in range(m):
@@ -45,10 +48,10 @@ cdef inline void distribute(Keyed* pairs, int m, Keyed* spare, int* counts) noex
         counts[bucket] += 1
     memcpy(pairs, spare, m * sizeof(Keyed))
     # The recursion overwrites the counts, so find the crowded buckets from the keys. Each level
-    # narrows the range at least 16-fold, which bounds the depth.
-    while first + 16 < m:
+    # narrows the range about FEW_PAIRS-fold or more, which bounds the depth.
+    while first + FEW_PAIRS < m:
         bucket = <int>((pairs[first].key - low) * scale)
-        i = first + 16
+        i = first + FEW_PAIRS
         if <int>((pairs[i].key - low) * scale) != bucket:
             first += 1
             continue
@@ -59,6 +62,6 @@ cdef inline void distribute(Keyed* pairs, int m, Keyed* spare, int* counts) noex
 
 
 cdef inline void sort(Keyed* pairs, int m, Keyed* spare, int* counts) noexcept nogil:
-    if m > 16:
+    if m > FEW_PAIRS:
         distribute(pairs, m, spare, counts)
     insertion_sort(pairs, m)

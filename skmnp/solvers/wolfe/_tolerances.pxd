@@ -39,3 +39,9 @@ cdef extern from *:
     const double INHERIT_RATIO "SKMNP_INHERIT_RATIO"
     # The shortest distance between two atoms whose reciprocal is safely finite. It is absolute.
     const double SMALLEST_UNIT "SKMNP_SMALLEST_UNIT"
+
+
+cdef enum:
+    # After so many steps in a row that fail to move x, a block gets a new corral, and is given up.
+    STALLS_TO_RESTART = 2
+    MAX_STALLS = 4
