@@ -29,7 +29,7 @@ def describe_class(name, cls):
     own = {key for base in cls.__mro__ if "skmnp" in base.__module__ for key in vars(base)}
     # scikit-learn adds the set_*_request methods, and owns their signatures.
     for key in sorted(key for key in own if key[0] != "_" and not key.endswith("_request")):
-        if callable(member := getattr(cls, key)):
+        if callable(member := getattr(cls, key, None)):
             yield from describe_call(f"{name}.{key}", member)
         elif isinstance(member, property):
             yield f"{name}.{key}"

@@ -18,6 +18,8 @@ cdef enum:
     LOWER = -1
     # A mass this many times larger than what is left of a sum is not subtracted from it.
     HEAVY = 65536
+    # Nor is the sum over so many more elements than are left.
+    LONG = 64
 
 
 cdef struct Segment:
@@ -81,6 +83,7 @@ cdef inline void extend(
     """Take a hull on to the wall after element i, where the flow is `flow`."""
     cdef double unaries = string.unary[i], mass = mass_of(string, i), rise
     cdef Segment* last = hull.last
+    cdef Py_ssize_t corner
     while last >= hull.first:
         rise = unaries + (flow - last.flow)
         if is_above(wall, rise * last.mass, last.rise * mass):
@@ -89,6 +92,7 @@ cdef inline void extend(
             return
         unaries, mass, last = unaries + last.unaries, mass + last.mass, last - 1
     rise = unaries + (flow - string.flow)
+    corner = string.corner
     while (
         other.first <= other.last
         and is_above(wall, other.first.rise * mass, rise * other.first.mass)
@@ -102,6 +106,10 @@ cdef inline void extend(
             unaries = add_up(string.unary, last.end, i + 1)
             mass = add_up(string.metric, last.end, i + 1)
         fix_first(string, other)
+        rise = unaries + (flow - string.flow)
+    if string.corner - corner > LONG + i - string.corner:
+        unaries = add_up(string.unary, string.corner, i + 1)
+        mass = add_up(string.metric, string.corner, i + 1)
         rise = unaries + (flow - string.flow)
     hull.first = hull.last = hull.memory + 1
     hull.last[0] = Segment(unaries, mass, flow, rise, i + 1)

@@ -10,6 +10,8 @@ from skmnp._validation import check_memory
 
 # The rounding in a sum of distances, relative to its terms.
 DISTANCE_TOL = 8 * np.finfo(float).eps
+# The same for distances that were once float32. It settles the method, but proves nothing.
+SINGLE_TOL = 8 * float(np.finfo(np.float32).eps)
 
 
 def read_distance(distance: Any, n_labels: int) -> Floats:
@@ -34,8 +36,17 @@ def read_distance(distance: Any, n_labels: int) -> Floats:
 
 def curvature(D: Floats) -> Floats:
     """Return minus the mixed second differences, with those that are only rounding set to 0."""
+    return _curvature(D, DISTANCE_TOL if is_convex(D) else SINGLE_TOL)
+
+
+def is_convex(D: Floats) -> bool:
+    """Tell whether the distance is convex to the precision of float64."""
+    return bool((_curvature(D, DISTANCE_TOL) >= 0).all())
+
+
+def _curvature(D: Floats, tol: float) -> Floats:
     across, along = D[1:, :-1] + D[:-1, 1:], D[:-1, :-1] + D[1:, 1:]
-    return np.where(np.abs(across - along) > DISTANCE_TOL * across, across - along, 0.0)
+    return np.where(np.abs(across - along) > tol * across, across - along, 0.0)
 
 
 def why_not_convex(D: Floats) -> str | None:
@@ -54,7 +65,7 @@ def why_not_metric(D: Floats) -> str | None:
     if D.max() <= 2 * D.min(initial=np.inf, where=~np.eye(len(D), dtype=bool)):
         return None
     for via, row in enumerate(D):
-        for a, b in np.argwhere((1 + DISTANCE_TOL) * np.add.outer(row, row) < D)[:1]:
+        for a, b in np.argwhere((1 + SINGLE_TOL) * np.add.outer(row, row) < D)[:1]:
             return (
                 f"distance[{a}, {b}] exceeds distance[{a}, {via}] + distance[{via}, {b}], so it "
                 "is not a metric"

@@ -9,7 +9,7 @@ from skmnp._typing import Ints
 from skmnp.solvers._budget import Budget, Callback
 from skmnp.solvers._n_jobs import count_threads
 from skmnp.solvers.labels._descent import Descent, Moves
-from skmnp.solvers.labels._distance import why_not_convex, why_not_metric
+from skmnp.solvers.labels._distance import is_convex, why_not_convex, why_not_metric
 from skmnp.solvers.labels._energy import LabelEnergy
 from skmnp.solvers.labels._expansion import Expansions
 from skmnp.solvers.labels._layers import solve_layers
@@ -118,7 +118,7 @@ def minimize_labels(
     return LabelsResult(
         labels=labels.reshape(energy.shape),
         value=value,
-        exact=converged and method == "exact",
+        exact=converged and method == "exact" and is_convex(energy.distance),
         converged=converged,
         n_iter=n_iter,
         method=method,

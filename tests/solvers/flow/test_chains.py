@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import isotonic_regression
 
 from skmnp import min_norm_point, prox
 from skmnp.functions import Cut, Modular
@@ -100,3 +101,12 @@ def test_rings_forks_and_extreme_scales_are_left_to_the_network():
         assert chain_norm_point(Problem(F)) is None
         found, expected = (min_norm_point(F, solver=s).x / scale for s in ("flow", "wolfe"))
         assert_allclose(found, expected, atol=1e-12)
+
+
+def test_the_end_of_a_long_isotonic_fit_keeps_its_digits():
+    rng, n = np.random.default_rng(0), 50_000
+    z, weights = np.linspace(0, 3, n) + rng.normal(size=n), 10 ** rng.uniform(-3, 3, n)
+    z[-1], weights[-1] = 9.1, 1.3
+    order = Cut.from_offsets((n,), {(1,): np.inf}, directed=True)
+    expected = isotonic_regression(z, weights=weights).x
+    assert np.abs(prox(order, z, weights=weights) - expected).max() < 1e-12

@@ -236,3 +236,12 @@ def test_the_smallest_inputs_and_a_pickle():
 def test_bad_input_is_named(changes, error, message):
     with pytest.raises(error, match=message):
         minimize_labels(**{"unary": np.ones((2, 3)), "cut": Cut.from_grid((2,)), **changes})
+
+
+@pytest.mark.parametrize(("limit", "method"), [(np.inf, "exact"), (5, "expansion")])
+def test_the_rounding_of_float32_does_not_change_the_method(limit, method):
+    unary, cut = np.random.default_rng(0).random((9, 8, 12)), Cut.from_grid((9, 8), 0.4)
+    distance = 0.1 * np.minimum(gaps(np.arange(12)), limit)
+    result = minimize_labels(unary, cut, distance=distance.astype(np.float32))
+    assert (result.method, result.exact) == (method, False)
+    assert_array_equal(result.labels, minimize_labels(unary, cut, distance=distance).labels)
