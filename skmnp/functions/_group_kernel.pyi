@@ -4,7 +4,6 @@ from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp.functions._oracle import Oracle
 
 CURVES: tuple[str, ...]
-WHOLE_TOL: float
 
 def apply_curve(curve: int, k: Floats, m: Floats) -> Floats: ...
 def row_maxima(matrix: Sparse, chosen: Floats, mask: Mask) -> Floats: ...

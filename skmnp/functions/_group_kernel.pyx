@@ -7,8 +7,6 @@ import numpy as np
 from skmnp.functions._oracle cimport Chain, Oracle, block_end, unite
 
 CURVES = ("sqrt", "log1p", "min", "clique")
-# A group counts as wholly chosen when this little is missing, relative to its weight.
-WHOLE_TOL = 1e-14
 
 cdef enum:
     PYTHON = -1

@@ -17,7 +17,6 @@ from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp._validation import as_floats
 from skmnp.functions._group_kernel import (
     CURVES,
-    WHOLE_TOL,
     ConcaveOracle,
     MaximumOracle,
     apply_curve,
@@ -29,8 +28,12 @@ from skmnp.functions._oracle import Oracle
 
 Curve: TypeAlias = str | Callable[[Floats, Floats], ArrayLike]
 
-# How far g may dip below a chord, relative to its largest value on the group.
+# How far g may dip below a chord, relative to its largest value on the group. A user's formula
+# may lose many digits, and a true dent is far deeper.
 CONCAVITY_TOL = 1e-9
+# A group counts as wholly chosen when this little is missing, relative to its weight. That is
+# about how far its sum moves with the order of the members.
+WHOLE_TOL = 1e-14
 # Up to here, sums of whole numbers have no rounding.
 LARGEST_EXACT = 2.0**53
 
@@ -72,6 +75,10 @@ class Curves(NamedTuple):
         """Tell whether every set takes a whole number of each group."""
         weights = (self.members.data, self.chosen, self.whole)
         return all(np.array_equal(w, np.floor(w)) for w in weights)
+
+    def halves(self, k: Floats) -> Floats:
+        """Return half of each k, and a whole number if g need be defined only for those."""
+        return np.floor(k / 2) if self.is_integral() else k / 2
 
     def oracle(self, coefficient: float) -> Oracle:
         """Return a greedy pass for a multiple of the sum."""

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmnp import min_norm_point, minimize
 from skmnp.functions import Concave, Coverage, Cut, FacilityLocation, Modular
+from skmnp.solvers.flow.groups import _chains
 
 
 def capped(k, m):
@@ -42,10 +43,11 @@ def rounded_term(rng, n, kind):
     return Cut(unit * W) / unit, cut_table(W)
 
 
-def tied_energy(rng):
+def tied_energy(rng, kinds=None):
     """Return F, a scale, and the integers F / scale. Less a greedy vertex, a whole chain ties."""
     n = int(rng.integers(1, 12))
-    terms = [rounded_term(rng, n, kind) for kind in rng.integers([6, 7, 7])[: rng.integers(1, 4)]]
+    kinds = kinds or rng.integers([6, 7, 7])[: rng.integers(1, 4)]
+    terms = [rounded_term(rng, n, kind) for kind in kinds]
     table = sum(values for _, values in terms)
     order = rng.permutation(n)
     unary = np.empty(n, int)
@@ -63,9 +65,9 @@ def assert_extremes(result, table, allowed=True):
     assert_array_equal(result.maximal_minimizer, largest)
 
 
-def check_tied_minimizers(seed):
+def check_tied_minimizers(seed, kinds=None):
     rng = np.random.default_rng(seed)
-    F, _, table = tied_energy(rng)
+    F, _, table = tied_energy(rng, kinds)
     assert_extremes(minimize(F, solver="flow"), table)
     sets, role = all_sets(F.n), rng.integers(0, 5, F.n)
     allowed = sets[:, role == 0].all(axis=1) & ~sets[:, role == 1].any(axis=1)
@@ -73,8 +75,8 @@ def check_tied_minimizers(seed):
     assert_extremes(held, table, allowed)
 
 
-def check_tied_levels(seed):
-    F, scale, table = tied_energy(np.random.default_rng(seed))
+def check_tied_levels(seed, kinds=None):
+    F, scale, table = tied_energy(np.random.default_rng(seed), kinds)
     result = min_norm_point(F, solver="flow")
     assert_extremes(result, table)
     exact = np.array(norm_point(Energy(F, table.astype(object) * UNIT, None)), dtype=float)
@@ -109,6 +111,13 @@ def check_weights_far_apart(seed):
 def test_ties_survive_rounded_weights(check):
     for seed in range(120):
         check(seed)
+
+
+@pytest.mark.parametrize("check", [check_tied_minimizers, check_tied_levels])
+def test_ties_survive_rows_that_start_with_one_entry(check, monkeypatch):
+    monkeypatch.setattr(_chains, "_FIRST_DEPTH", 1)
+    for seed in range(40):
+        check(seed, kinds=[4, 4])
 
 
 def test_weights_far_apart_are_exact_or_have_a_true_bound():
@@ -153,8 +162,8 @@ def test_close_levels_are_not_merged_by_huge_numbers_elsewhere():
     assert_allclose(min_norm_point(F, solver="flow").x, expected, rtol=1e-13)
 
 
-def tied_image(side, seed):
-    """Return integer unaries, superpixels of unequal sizes, and their minimizers.
+def tied_image(side, seed, level=0):
+    """Return integer unaries, superpixels of unequal sizes, and the minimizers at a level.
 
     ``min(k, m - k)`` is the cut of one more node, and a flow on integers has no rounding.
     """
@@ -164,7 +173,7 @@ def tied_image(side, seed):
     unary, m = rng.integers(-4, 5, n), superpixels.max() + 1
     links = sp.csr_array((np.ones(n), (np.arange(n), superpixels)))
     W = sp.block_array([[Cut.from_grid((side, side)).tocsr(), links], [links.T, None]])
-    expected = minimize(Modular(np.append(unary, np.zeros(m))) + Cut(W), solver="flow")
+    expected = minimize(Modular(np.append(unary - level, np.zeros(m))) + Cut(W), solver="flow")
     return unary, superpixels, expected.minimizer[:n], expected.maximal_minimizer[:n]
 
 
@@ -177,3 +186,16 @@ def test_ties_on_an_image_with_superpixels(g, scale):
     result = minimize(F)
     assert result.exact
     assert_array_equal((result.minimizer, result.maximal_minimizer), (smallest, largest))
+
+
+@pytest.mark.parametrize("g", ["min", CURVES["min"]])
+def test_levels_on_an_image_with_superpixels(g):
+    unary, superpixels, *_ = tied_image(60, 1)
+    F = Modular(unary / 3) + Cut.from_grid((60, 60), 1 / 3) + Concave(g, superpixels) / 3
+    result = min_norm_point(F)
+    assert (result.solver, result.exact) == ("flow", True)
+    for level in (-0.25, 0, 0.25):
+        *_, smallest, largest = tied_image(60, 1, level)
+        (tied,) = np.unique(result.x[smallest != largest])
+        assert_allclose(tied, level / 3)
+        assert_array_equal((result.x < tied, result.x <= tied), (smallest, largest))

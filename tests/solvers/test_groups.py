@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.isotonic import isotonic_regression
 
 from skmnp import NotSubmodularError, min_norm_point, minimize, prox
-from skmnp.functions import Concave, Coverage, Cut, FacilityLocation, Modular
+from skmnp.functions import Concave, Coverage, Cut, FacilityLocation, Modular, SubmodularFunction
 from skmnp.solvers._problem import Problem
 from skmnp.solvers.flow.groups._bound import LowerBound
 from skmnp.solvers.flow.groups._settling import settle
@@ -55,6 +55,39 @@ def test_rows_are_deepened_until_the_bound_is_tight():
         program.assert_solves(result)
         program.assert_solves(minimize(program.F, solver="flow"))
     assert any(state.gap and state.gap > 1 for state in rounds)
+
+
+def test_rows_take_on_only_the_entries_that_a_minimizer_needs():
+    # The last columns are every row's worst, and earn too little to be chosen.
+    rng, is_poor = np.random.default_rng(0), np.arange(500) >= 495
+    similarity = rng.uniform(1, 2, (20, 500)) - is_poor
+    bound = LowerBound(Problem(FacilityLocation(similarity) + Modular(0.1 - 0.2 * is_poor)))
+    while bound.cut(lambda: True) and bound.tighten():
+        assert_array_equal(bound.best, is_poor)
+    assert not bound.best.any()
+    assert len(bound.network.x) <= 500 + 20 * (8 + 5)
+
+
+class Borrowed(SubmodularFunction):
+    """A family that the solvers have never heard of."""
+
+    def __init__(self, model):
+        super().__init__(model.n)
+        self.model = model
+
+    def evaluate(self, mask):
+        return self.model(mask) + 5
+
+    def graph_form(self):
+        return self.model.graph_form()
+
+
+@pytest.mark.parametrize("kind", ["cut", "concave", "facility"])
+def test_a_new_family_reaches_flow_by_its_graph_form_alone(kind):
+    program = random_program(np.random.default_rng(0), 40, [kind])
+    F = sum(c * Borrowed(term) for c, term in program.F.terms) - 5 * len(program.F.terms)
+    program.assert_solves(min_norm_point(F, solver="flow"))
+    program.assert_solves(minimize(F, solver="flow", include=[3]), include=[3])
 
 
 @pytest.mark.filterwarnings("ignore:The solver was stopped")
@@ -216,5 +249,5 @@ def test_auto_gives_flow_the_groups_that_it_is_faster_on():
     def root(n):
         return Concave("sqrt", np.zeros(n, int))
 
-    assert [engine(coverage, n) for n in (300, 500)] == ["wolfe", "flow"]
+    assert [engine(coverage, n) for n in (200, 400)] == ["wolfe", "flow"]
     assert [engine(root, n) for n in (100, 300)] == ["wolfe", "flow"]

@@ -17,6 +17,10 @@ from skmnp.solvers.flow.groups._kernel import attach_nodes, sides_beyond
 from skmnp.solvers.flow.groups._nodes import link_starts
 from skmnp.solvers.flow.groups._rounding import FLOW_TOL, TIE_TOL, group_sizes, unary_sizes
 
+# The work that the search trees may spend on each arc before push-relabel takes over. It is more
+# than on a plain cut, since the groups' nodes keep the paths short.
+_PATIENCE = 25.0
+
 
 class LowerBound:
     """A cut, on the elements and further nodes, that lies below F and meets it at both ends.
@@ -46,7 +50,7 @@ class LowerBound:
         """
         self._build()
         network = self.network
-        finished = network.cut(poll)
+        finished = network.cut(poll, patience=_PATIENCE)
         inside = network.side < 0 if finished else network.x < 0
         self.best: Mask = inside[: self.n].copy()
         unpaid = 0.0 if finished else network.gap(inside.view(np.uint8))

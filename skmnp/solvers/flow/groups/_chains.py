@@ -1,21 +1,22 @@
 """A row's maximum as a chain of coverages, with a node for each of its largest values.
 
 The node of a value costs the step down to the next one. The entries with that value draw it into
-the set, and it draws in the next node. Leaving out a row's smaller entries gives a lower bound,
-which is tight at every set that holds one of the others.
+the set, and it draws in the next node. Leaving entries out gives a lower bound, which is tight at
+a set if its best entry in each row is kept. So a row starts with its largest entries, and takes on
+those of each minimizer that the bound underrates.
 """
 
 import numpy as np
+import scipy.sparse as sp
 
-from skmnp._typing import Floats, Ints, Mask
+from skmnp._typing import Floats, Ints, Mask, Sparse
 from skmnp.functions._groups import Maxima
 from skmnp.solvers._problem import OVERFLOW
 from skmnp.solvers.flow.groups._kernel import largest_entries
 from skmnp.solvers.flow.groups._nodes import Nodes, link_starts
 
-# The entries of a row that count at first, and their growth each time that they do not suffice.
+# The entries that a row keeps at first. It adds twice as many each time that they do not suffice.
 _FIRST_DEPTH = 8
-_GROWTH = 4
 
 
 class Chains:
@@ -23,21 +24,25 @@ class Chains:
 
     def __init__(self, coefficient: float, term: Maxima) -> None:
         self.coefficient, self.term = coefficient, term
-        members = term.members
+        members, everything = term.members, np.ones(term.members.shape[1], bool)
         self._counts = np.bincount(members.indices, minlength=len(term.chosen))
-        self._tops = term.values(np.ones(members.shape[1], bool))
+        self._depths, tops = np.minimum(self._counts, _FIRST_DEPTH), term.values(everything)
         with np.errstate(over="ignore"):
-            if not np.isfinite(coefficient * self._tops.sum()):
+            if not np.isfinite(coefficient * tops.sum()):
                 raise ValueError(OVERFLOW)
         # In a coverage no entry is a better guess than another.
-        is_coverage = np.array_equal(members.data, self._tops[members.indices])
-        self._depths = self._counts if is_coverage else np.minimum(self._counts, _FIRST_DEPTH)
-        self._select()
+        if (
+            self._counts.max(initial=0) <= _FIRST_DEPTH
+            or (members.data == tops[members.indices]).all()
+        ):
+            self._keep(members)
+        else:
+            self._keep(_best_entries(members, self._depths, everything))
 
     @property
     def is_exact(self) -> bool:
         """Whether the bound is the term itself, so that it never needs tightening."""
-        return np.array_equal(self._depths, self._counts)
+        return bool(self._kept.members.nnz == self.term.members.nnz)
 
     def restart(self) -> None:
         """Take all flow off the nodes."""
@@ -45,20 +50,23 @@ class Chains:
 
     def measure(self, mask: Mask) -> tuple[float, float]:
         """Return how far the term is from the bound at a set, and how far above `line` at most."""
-        heights = self.coefficient * (self.term.values(mask) - self.term.chosen)
-        return float(heights[self._misses(mask)].sum()), float(heights.sum())
+        values, c = self.term.values(mask), self.coefficient
+        slack = 0.0 if self.is_exact else (values - self._kept.values(mask)).sum()
+        return float(c * slack), float(c * (values - self.term.chosen).sum())
 
     def tighten(self, masks: list[Mask]) -> bool:
-        """Deepen the rows that the sets serve by other entries. Return whether there were any."""
+        """Keep the entries that serve the sets best, and return whether any was missing."""
         if self.is_exact:
             return False
-        is_loose = np.zeros(len(self._counts), bool)
+        kept = self._kept
         for mask in masks:
-            is_loose |= self._misses(mask) & (self.term.values(mask) > self.term.chosen)
-        if not is_loose.any():
+            if (is_loose := self.term.values(mask) > kept.values(mask)).any():
+                self._depths = np.minimum((1 + is_loose) * self._depths, self._counts)
+                added = _best_entries(self.term.members, is_loose * self._depths, mask)
+                kept = kept._replace(members=kept.members.maximum(added))
+        if kept is self._kept:
             return False
-        self._depths = np.minimum(np.where(is_loose, _GROWTH, 1) * self._depths, self._counts)
-        self._select()
+        self._keep(kept.members)
         self.is_warm = False
         return True
 
@@ -81,28 +89,31 @@ class Chains:
         changes = np.bincount(nodes.targets[is_member], kept + added - flow, len(self.line))
         return changes.astype(np.float64)
 
-    def _misses(self, mask: Mask) -> Mask:
-        """Tell for each row whether a set holds none of the entries that count."""
-        misses = np.ones(len(self._counts), bool)
-        misses[self._rows[mask[self._columns]]] = False
-        return misses
-
-    def _select(self) -> None:
-        starts = link_starts(self._depths).astype(np.intp)
-        self._columns, values = largest_entries(self.term.members, starts)
-        self._rows = np.repeat(np.arange(len(self._depths)), self._depths)
-        heights = self.coefficient * (values - self.term.chosen[self._rows])
+    def _keep(self, members: Sparse) -> None:
+        self._kept = self.term._replace(members=members)
+        counts, n = np.bincount(members.indices, minlength=len(self._counts)), members.shape[1]
+        starts = link_starts(counts).astype(np.intp)
+        columns, values = largest_entries(members, starts, np.ones(n, np.uint8))
+        rows = np.repeat(np.arange(len(counts)), counts)
+        heights = self.coefficient * (values - self.term.chosen[rows])
         # What the best entry has over the second needs no node.
-        tops = starts[:-1][self._depths > 0]
-        seconds = _next_in_row(heights, self._rows)[tops]
-        leads = np.bincount(
-            self._columns[tops], heights[tops] - seconds, self.term.members.shape[1]
-        )
+        tops = starts[:-1][counts > 0]
+        seconds = _next_in_row(heights, rows)[tops]
+        leads = np.bincount(columns[tops], heights[tops] - seconds, n)
         self.line: Floats = leads.astype(np.float64)
         heights[tops] = seconds
-        kept = heights > 0
-        self._row, self._empty = _link(self._rows[kept], self._columns[kept], heights[kept])
+        is_linked = heights > 0
+        self._row, self._empty = _link(rows[is_linked], columns[is_linked], heights[is_linked])
         self.restart()
+
+
+def _best_entries(members: Sparse, depths: Ints, mask: Mask) -> Sparse:
+    """Return up to so many of each row's largest entries in the columns of a set."""
+    starts = link_starts(depths)
+    columns, values = largest_entries(members, starts.astype(np.intp), mask.view(np.uint8))
+    best = sp.csr_array((values, columns, starts), shape=members.shape)
+    best.eliminate_zeros()
+    return best.tocsc()
 
 
 def _link(rows: Ints, columns: Ints, heights: Floats) -> tuple[Ints, Nodes]:

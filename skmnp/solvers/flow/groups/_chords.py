@@ -62,10 +62,7 @@ class Chords:
         self._rows, self._counts, totals = rows, np.diff(rows.indptr), term.totals()
         # Whether the bound is the term itself, so that it never needs tightening.
         self.is_exact = term.g == "min"
-        if self.is_exact:
-            middle = term.whole / 2 - term.chosen
-        else:
-            middle = np.floor(totals / 2) if term.is_integral() else totals / 2
+        middle = term.whole / 2 - term.chosen if self.is_exact else term.halves(totals)
         k = np.column_stack([0 * totals, middle, totals])
         wanted = np.ones(k.shape, bool)
         wanted[:, 1] = (middle > 0) & (middle < totals) & (self._counts > 1)
@@ -175,7 +172,7 @@ class Chords:
 def check_depths(term: Curves, group: Ints, k: Floats, depths: Floats) -> None:
     """Refuse a curve that lies so far below its chords at these points."""
     whole = term.whole[group]
-    middle = np.floor(whole / 2) if term.is_integral() else whole / 2
+    middle = term.halves(whole)
     scale = np.abs([term.curve(at, whole) for at in (0 * whole, middle, whole)]).max(axis=0)
     for bad in np.flatnonzero(depths > CONCAVITY_TOL * scale)[:1]:
         raise NotSubmodularError(

@@ -21,7 +21,7 @@ from skmnp.solvers.flow.groups._ties import settle_ties
 
 # With more elements than these, a sort and a flow on row maxima are faster than Wolfe.
 SORT_ELEMENTS = 200
-MAXIMA_ELEMENTS = 400
+MAXIMA_ELEMENTS = 300
 
 
 def groups_favour_flow(problem: Problem) -> bool:

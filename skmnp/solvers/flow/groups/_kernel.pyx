@@ -1,6 +1,5 @@
 """The loops that build and read networks with nodes for groups."""
 
-from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 import numpy as np
@@ -100,26 +99,26 @@ cdef inline void add_multiple(double* to, double c, const double* values, int si
         to[i] += c * values[i]
 
 
-def largest_entries(matrix, const Py_ssize_t[::1] starts):
+def largest_entries(matrix, const Py_ssize_t[::1] starts, const unsigned char[::1] inside):
     """Return the columns and values of each row's largest entries in a CSC array, largest first.
 
-    Row r gets the places ``starts[r]`` up to ``starts[r + 1]``: at least one if it has entries,
-    and no more than it has.
+    Row r gets the places ``starts[r]`` up to ``starts[r + 1]``. Only positive entries in the
+    columns `inside` count, and places that are left over hold 0.
     """
     cdef const int[::1] first = np.asarray(matrix.indptr, np.intc)
     cdef const int[::1] rows = np.asarray(matrix.indices, np.intc)
     cdef const double[::1] entries = matrix.data
-    cdef int[::1] columns = np.empty(starts[starts.shape[0] - 1], np.intc)
+    cdef int[::1] columns = np.zeros(starts[starts.shape[0] - 1], np.intc)
     # Each row's places form a heap, with the smallest value at its root.
-    cdef double[::1] values = np.full(columns.shape[0], -INFINITY)
+    cdef double[::1] values = np.zeros(columns.shape[0])
     cdef Py_ssize_t i, e, at, size, column
     cdef double value
     with nogil:
         for i in range(first.shape[0] - 1):
-            for e in range(first[i], first[i + 1]):
-                at = starts[rows[e]]
-                if entries[e] > values[at]:
-                    replace_root(&values[at], &columns[at], starts[rows[e] + 1] - at, entries[e], i)
+            for e in range(first[i], first[i + 1] if inside[i] else 0):
+                at, size = starts[rows[e]], starts[rows[e] + 1] - starts[rows[e]]
+                if size and entries[e] > values[at]:
+                    replace_root(&values[at], &columns[at], size, entries[e], i)
         for i in range(starts.shape[0] - 1):
             at = starts[i]
             for size in range(starts[i + 1] - at - 1, 0, -1):

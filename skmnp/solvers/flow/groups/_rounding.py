@@ -7,7 +7,8 @@ from skmnp.functions._groups import LARGEST_EXACT, Curves, Groups, Maxima
 from skmnp.functions._sum import terms_of
 from skmnp.solvers._problem import Problem
 
-# The error of one value or gain, relative to the few numbers that it is made of.
+# The error of one value or gain, relative to the few numbers that it is made of. Each of those
+# has been rounded a few times.
 VALUE_TOL = 2.0**-51
 # What counts as a tie, relative to the numbers that meet at an element. It must be well above the
 # crumbs that a push discards.
@@ -15,7 +16,8 @@ TIE_TOL = 2.0**-46
 # The error of a minimum cut's value, relative to the flow. It is generous, since all that it
 # leaves in doubt gets a closer look.
 FLOW_TOL = 2.0**-40
-# The step that measures a curve's last slope, relative to the weight there.
+# The step that measures a curve's last slope, relative to the weight there. It leaves the
+# difference some ten digits.
 _STEP = 2.0**-20
 
 
@@ -36,8 +38,7 @@ def group_sizes(c: float, term: Groups, flow: Floats | float) -> Floats:
         height = term.values(np.ones(term.members.shape[1], bool)) - term.chosen
         return np.asarray(c * term.chosen + np.minimum(c * height, flow))
     totals = term.totals()
-    middle = np.floor(totals / 2) if term.is_integral() else totals / 2
-    low, top, high = (c * term.at(k) for k in (0 * totals, middle, totals))
+    low, top, high = (c * term.at(k) for k in (0 * totals, term.halves(totals), totals))
     ends = np.abs(low) + np.abs(high)
     return np.asarray(ends + np.minimum(2 * np.abs(top), flow) + _drift(c, term, flow))
 

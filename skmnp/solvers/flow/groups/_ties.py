@@ -22,7 +22,8 @@ from skmnp.solvers.flow.groups._sorting import Sorting, can_sort
 # The most that a tie may hide, relative to the small numbers beside it. Beyond that, huge numbers
 # have cancelled and rounding decides.
 RESOLUTION = 1e-6
-# A group's member counts as light below this share of the heaviest.
+# A group's member counts as light below this share of the heaviest. Gains grow with the square
+# of that ratio, which here reaches RESOLUTION.
 _FAR_APART = 1e-3
 
 
