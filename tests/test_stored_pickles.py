@@ -4,7 +4,9 @@ Store it with the oldest supported dependencies: their pickles open in newer one
 """
 
 import dataclasses
+import importlib
 import pickle
+import pickletools
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import skmnp
 from skmnp import functions as f
+from skmnp._old_paths import KEPT, MOVED
 from skmnp._state import STATE_VERSION
 
 DATA = Path(__file__).parent / "data"
@@ -38,6 +41,8 @@ def make_functions():
         f.LogDet(K),
         f.GaussianMutualInformation(K),
         f.SetFunction(np.any, 6),
+        f.LogDet(K[:3, :3]).embed([5, 0, 2], 6),
+        f.Cut.from_grid((2, 3), 0.5, periodic=[1]),
     ]
     return [*functions, functions[0] + 2 * functions[2], sum(functions)]
 
@@ -50,6 +55,8 @@ def make_results(functions):
         skmnp.min_norm_point(graph),
         skmnp.minimize_symmetric(functions[2]),
         skmnp.nearest_point_in_hull(TABLE),
+        skmnp.minimize(mixed, solver="flow+wolfe"),
+        skmnp.minimize_labels(TABLE[:6], functions[2]),
     ]
 
 
@@ -89,9 +96,24 @@ def store(path):
         pickle.dump(stored, file, protocol=4)
 
 
-@pytest.fixture(params=sorted(DATA.glob("state_*.pickle")), ids=lambda path: path.stem)
+@pytest.fixture(params=range(1, STATE_VERSION + 1), ids="state_{}".format)
 def stored(request):
-    return pickle.loads(request.param.read_bytes())
+    return pickle.loads((DATA / f"state_{request.param}.pickle").read_bytes())
+
+
+def test_new_pickles_name_only_public_paths():
+    functions = make_functions()
+    data = pickle.dumps([functions, make_results(functions), make_estimators()], protocol=2)
+    names = [text for code, text, _ in pickletools.genops(data) if code.name == "GLOBAL"]
+    modules = {name.split()[0] for name in names if name.startswith("skmnp")}
+    assert modules == {"skmnp", "skmnp.functions"}
+
+
+@pytest.mark.parametrize("path", [*KEPT, *MOVED])
+def test_the_paths_in_old_pickles_lead_somewhere(path):
+    module = importlib.import_module(path)
+    names = KEPT[path].split() if path in KEPT else MOVED[path]
+    assert [name for name in names if not hasattr(module, name)] == []
 
 
 def test_functions_keep_their_values_and_solve(stored):

@@ -42,14 +42,14 @@ class Kind(NamedTuple):
 
 # Flow on groups and the joined engine take ten times as long as the rest, and so get fewer draws.
 KINDS = {
-    "cuts": Kind(0.35, partial(random_terms, families=[cut, grid]), ("flow", "flow", "wolfe")),
+    "cuts": Kind(0.4, partial(random_terms, families=[cut, grid]), ("flow", "flow", "wolfe")),
     "graph terms": Kind(
-        0.3, partial(random_terms, families=GRAPH_FAMILIES), ("flow", "wolfe", "wolfe", "auto")
+        0.25, partial(random_terms, families=GRAPH_FAMILIES), ("flow", "auto", *["wolfe"] * 3)
     ),
     "all families": Kind(
-        0.25, partial(random_terms, families=FAMILIES), (JOINED, *["wolfe"] * 6, *["auto"] * 3)
+        0.3, partial(random_terms, families=FAMILIES), (JOINED, *["wolfe"] * 16, *["auto"] * 8)
     ),
-    "embedded terms": Kind(0.1, graph_and_general_terms, (JOINED, JOINED, "wolfe", "auto")),
+    "embedded terms": Kind(0.05, graph_and_general_terms, (JOINED, JOINED, "wolfe", "auto")),
 }
 
 
@@ -116,7 +116,7 @@ def _judge(solve, energy, options):
 def trials(seed, only=None):
     """Yield the trials of a seed. With `only`, one solver takes them all if it can."""
     rng = np.random.default_rng(seed)
-    n, huge, is_hard = int(rng.integers(1, 9)), _pick(rng, MAGNITUDES), rng.random() < HARD_SHARE
+    n, huge, is_hard = int(rng.integers(1, 8)), _pick(rng, MAGNITUDES), rng.random() < HARD_SHARE
     kind = str(rng.choice(list(KINDS), p=[kind.share for kind in KINDS.values()]))
     _, make, solvers = KINDS[kind]
     if only is not None and only not in solvers:

@@ -46,6 +46,8 @@ class ClassCosts:
         values = features if settings.estimator is None else hinted.image
         self._learn_colours = partial(_learn_colours, values, classes, settings.estimator)
         self._position: Floats | None = None
+        # What uneven light adds to the costs of colour, which then depend on position too.
+        self._shading: Singles | None = None
         self.grid: CoarseGrid | None = None
         self.appearance = self._from_hints()
 
@@ -54,7 +56,8 @@ class ClassCosts:
         if self.grid is None or self._position is None or not self._settings.locality:
             return None
         costs = self._settings.locality * (self._position[1:] - self._position[0])
-        return np.stack([self.grid.stretch(cells) for cells in costs])
+        pixels = np.stack([self.grid.stretch(cells) for cells in costs])
+        return pixels if self._shading is None else pixels + self._shading[1:] - self._shading[0]
 
     def _from_hints(self) -> Appearance:
         hinted, marked = self._hinted, self._marked
@@ -100,32 +103,22 @@ class ClassCosts:
 
     def _trace(self, tracer: Tracer, prior: StrokePrior, marked: list[Ints]) -> Appearance | None:
         """Follow plain objects at full resolution, in place of a prior that has lost them."""
-        grid, hinted, background = prior.grid, self._hinted, prior.background
-        ground = marked[background]
-        if not len(ground):
-            ground = grid.centres()[(prior.labels == background) & grid.usable]
-        samples = []
-        for k, marks in enumerate(marked):
-            if (sample := ground if k == background else tracer.plain_marks(marks, ground)) is None:
-                return None
-            samples.append(sample)
-        appearance = Appearance(self._feature_map, self._learn_colours(samples))
-        costs = appearance.costs(hinted, self._features)
-        margin = np.delete(costs, background, axis=0).min(axis=0) - costs[background]
-        cells = tracer.follow(
-            margin,
-            np.concatenate(samples[:background] + samples[background + 1 :]),
-            prior.labels != background,
-        )
-        if cells is None:
+        grid, background = prior.grid, prior.background
+        samples, labelled = list(marked), prior.labels != background
+        if not len(marked[background]):
+            samples[background] = grid.centres()[~labelled & grid.usable]
+        direct = tracer.trace(samples, background, labelled)
+        if (trace := direct or tracer.unshaded().trace(samples, background, labelled)) is None:
             return None
-        parts = flood(
-            grid, grid.depth_in(cells), np.where(prior.held == background, UNMARKED, prior.held)
-        )
+        held = np.where(prior.held == background, UNMARKED, prior.held)
+        parts = flood(grid, grid.depth_in(trace.cells), held)
         self._position = np.stack(
             [grid.distance_to(parts == k, tuning.LEEWAY) for k in range(len(marked))]
         )
         self._position[background] = 0
+        appearance = Appearance(self._feature_map, self._learn_colours(trace.samples))
+        if direct is None:
+            self._shading = trace.costs - appearance.costs(self._hinted, self._features)
         return appearance
 
     def _from_nothing(self) -> Appearance:

@@ -40,7 +40,8 @@ class StrokePrior(LocationPrior):
         surprise = colours.surprise(self._inputs.cells)
         self._colour = colours.weigh(surprise)
         self._follow(posterior(surprise), colours.trust)
-        self._place(self._tracer.off_ground(marked[self.background]))
+        self._solid = self._find_solid(marked[self.background])
+        self._place()
         self._cut()
         # The user's classifier learns from the user's marks alone.
         for _ in range(0 if self._inputs.has_classifier else tuning.N_ROUNDS):
@@ -54,6 +55,12 @@ class StrokePrior(LocationPrior):
         # A mask may hold nothing but objects.
         objects = (np.arange(len(self._seeds)) != self.background) | ~self.grid.usable.all()
         if objects.sum() > 1:
+            if self._solid is not None:
+                # On a slope one object's colours recur in another, and leave cells without a class.
+                orphans = self._solid & (self.labels == self.background) & (self.held == UNMARKED)
+                costs = self.position[:, orphans]
+                costs[self.background] = np.inf
+                self.labels[orphans] = costs.argmin(axis=0)
             self.labels, parted = part_at_necks(self.grid, self.labels, self.held, objects)
             self.position[parted] = self.position[parted].min(axis=0, initial=np.inf)
 
@@ -94,8 +101,14 @@ class StrokePrior(LocationPrior):
         self._steps = self._steps + tuning.CLASS_STEP * trust * change
         self._frame = self._border & (trust * (1 - rows[self.background]) < tuning.BORDER_DOUBT)
 
-    def _place(self, solid: Mask | None) -> None:
-        """Set `position`. The `solid` cells belong to objects, if they join their marks."""
+    def _find_solid(self, ground: Ints) -> Mask | None:
+        """Return the cells that are off a plain ground and joined to an object's marks."""
+        if (raised := self._tracer.off_ground(ground)) is None:
+            return None
+        return self.grid.reached(raised, (self.held != UNMARKED) & (self.held != self.background))
+
+    def _place(self) -> None:
+        """Set `position`."""
         paths = [self._path(seeds) for seeds in self._seeds]
         distances = np.stack([distance for distance, _ in paths])
         objects = np.delete(distances, self.background, axis=0).min(axis=0)
@@ -106,10 +119,7 @@ class StrokePrior(LocationPrior):
             self.position = tuning.STROKE_GEODESIC_SHARE * self.position + self._walk_costs
         elif len(paths) == 2:
             self._shape_as_star(paths[1 - self.background][1])
-        if solid is not None:
-            solid = self.grid.reached(
-                solid, (self.held != UNMARKED) & (self.held != self.background)
-            )
+        if (solid := self._solid) is not None:
             nearest = np.delete(self.position[:, solid], self.background, axis=0).min(axis=0)
             self.position[self.background, solid] = nearest + 2 * tuning.MAX_EVIDENCE
 

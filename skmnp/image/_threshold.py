@@ -31,31 +31,34 @@ def is_bimodal(values: Singles, side: Mask) -> bool:
 
 
 def find_spots(grid: CoarseGrid, features: Singles, usable: Mask) -> Ints | None:
-    """Return the pixels that stand out of a smooth, noisy ground, if the image is one with spots.
+    """Return the pixels that stand out of the ground, if the image is one with spots.
 
     Otsu's threshold would halve the noise or the shading instead, as they outweigh small objects.
+    On a ground that is more than shading and noise, spots must be clear, rare and all that
+    stands out.
     """
-    ground = _smooth_ground(grid)
-    if ground is None:
-        return None
+    ground, is_empty = _smooth_ground(grid)
     rest = (features - np.reshape([grid.stretch(row) for row in ground], features.shape)) * usable
     # Pure noise stays below this many deviations.
     chance = math.sqrt(2 * math.log(rest.size)) + tuning.SPOT_MARGIN
-    best = np.zeros(usable.shape, dtype=np.float32)
-    for width in tuning.SPOT_WIDTHS:
-        best = max(best, _scores(rest, usable, width), key=np.max)
-        # More blur than it takes to see the spots clearly would only widen them.
-        if best.max() > 2 * chance:
+    spots, seen = np.zeros((2, *usable.shape), dtype=bool)
+    for _ in range(tuning.SPOT_ROUNDS):
+        best, width = _clearest(rest, usable, tuning.CLEAR * chance)
+        if best.max() <= (chance if is_empty and not spots.any() else tuning.CLEAR * chance):
             break
-    sure = best > chance
-    if not sure.any():
-        return None
-    parts, _ = ndimage.label(best > min(np.median(best[sure]), best.max() / 2))
-    return np.flatnonzero(np.isin(parts, parts[sure & (parts > 0)]) & usable)
+        sure = best > chance
+        parts, _ = ndimage.label(best > min(np.median(best[sure]), best.max() / 2))
+        found = np.isin(parts, parts[sure & (parts > 0)]) & usable
+        # What touches an earlier spot is its halo.
+        spots |= found & ~np.isin(parts, parts[found & ndimage.maximum_filter(seen, 3)])
+        seen |= ndimage.maximum_filter(found, width + 2)
+        rest[:, seen] = 0
+    are_alone = best.max() <= chance and spots.sum() <= tuning.RARE * usable.sum()
+    return np.flatnonzero(spots) if spots.any() and (is_empty or are_alone) else None
 
 
-def _smooth_ground(grid: CoarseGrid) -> Floats | None:
-    """Return a quadratic surface for each feature, if most cells differ from it by noise alone."""
+def _smooth_ground(grid: CoarseGrid) -> tuple[Floats, bool]:
+    """Return a quadratic surface for each feature, and whether only noise parts most cells from it."""
     position = np.indices(grid.shape).reshape(-1, grid.n) / np.array(grid.shape)[:, None]
     terms, kept = monomials(position).T, grid.usable
     for _ in range(2):
@@ -64,9 +67,20 @@ def _smooth_ground(grid: CoarseGrid) -> Floats | None:
         spread = _deviation(rest[:, grid.usable])
         kept = grid.usable & (np.square(rest / spread).mean(axis=0) <= tuning.GROUND_REACH**2)
     if not len(grid.tails):
-        return None
+        return ground, False
     noise = _deviation(rest[:, grid.tails] - rest[:, grid.heads]) / math.sqrt(2)
-    return np.asarray(ground) if (spread <= tuning.GROUND_ROUGHNESS * noise).all() else None
+    return ground, bool((spread <= tuning.GROUND_ROUGHNESS * noise).all())
+
+
+def _clearest(rest: Singles, usable: Mask, enough: float) -> tuple[Singles, int]:
+    """Return the scores with the highest peak, and the width that gave them."""
+    best = np.zeros(usable.shape, dtype=np.float32), 1
+    for width in tuning.SPOT_WIDTHS:
+        best = max(best, (_scores(rest, usable, width), width), key=lambda pair: pair[0].max())
+        # More blur than it takes to see the spots clearly would only widen them.
+        if best[0].max() > enough:
+            break
+    return best
 
 
 def _scores(rest: Singles, usable: Mask, width: int) -> Singles:

@@ -98,7 +98,7 @@ MISSED = 0.03
 # The ground counts as all marked if at most this share of the unmarked pixels looks like it.
 UNMARKED_GROUND = 0.15
 # A slope is even if its largest contrast is at most this many times its mean one.
-EVEN_SLOPE = 4.0
+EVEN_SLOPE = 7.0
 # A border lies on an edge if its median contrast is this many times that within its two sides.
 EDGE_RATIO = 4.0
 # The greatest width of a neck, relative to that of the narrower object.
@@ -108,8 +108,13 @@ BIMODAL = 0.8
 # The ground is fitted to the cells within GROUND_REACH deviations of a first fit. It is empty if
 # they differ from it at most GROUND_ROUGHNESS times as much as from their neighbours.
 GROUND_REACH, GROUND_ROUGHNESS = 3.0, 2.0
+# The width of the window whose mean is the ground next to a thin object.
+GROUND_WINDOW = 15
 # The widths in pixels at which spots are sought, and the deviations by which one must beat chance.
 SPOT_WIDTHS, SPOT_MARGIN = (1, 3, 5, 9, 17), 1.0
+# A spot is clear if it beats that this many times. Clear ones are sought again among what is left,
+# for so many rounds in all, since the strongest hide the others.
+CLEAR, SPOT_ROUNDS = 2.0, 4
 
 # Pretrained features: `features` on the GrabCut and the cluttered photographs, with DINOv2-small.
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from skmnp._picture import to_rgb
+from skmnp._picture import Bytes, to_rgb
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.io import _hard_strokes as hard
 from skmnp.io import _soft_strokes as soft
+from skmnp.io._copies import GREY_SPREAD, ToneCurves, made_opaque
 from skmnp.io._image import Image, map_arrays
 from skmnp.io._paints import Paint, distance, match, parse_colour
 
@@ -19,6 +20,11 @@ _MIN_UNPAINTED_SHARE = 0.5
 _MOSTLY_OPAQUE = 0.95
 # Relative to the distinct values: hard strokes may have this many that lie along another.
 _MOST_RIMS = 0.25
+# Relative to the pixels off the commonest colour: how many more of them tone curves must explain
+# than the image does as it is.
+_TONES_GAIN = 0.02
+# A picture has more levels than this, and labels that follow its brightness have fewer.
+_FEWEST_TONES = 16
 # About this many pixels decide whether a file is a copy of the image.
 _SAMPLE_SIZE = 200_000
 
@@ -33,8 +39,13 @@ def find_paints(
     shown = _shown(layer)
     if not shown.any():
         return [], np.full(shown.shape, -1), None
-    if image is not None and unmarked != "none" and _is_copy(_sample(layer), _sample(image)):
-        return (*_on_copy(layer, image, shown), None)
+    if image is not None and unmarked != "none":
+        samples = _sample(layer), _sample(image)
+        if (curves := _other_tones(*samples)) is not None:
+            compared = shown & _shown(image) & _comparable(layer, image)
+            return (*_on_toned_copy(layer, curves(image.channels), compared), None)
+        if _is_copy(*samples):
+            return (*_on_copy(layer, image, shown), None)
     opaque = shown if layer.alpha is None else shown & (layer.alpha >= 1)
     if unmarked is None and opaque.mean() <= _MIN_UNPAINTED_SHARE:
         return (*_on_transparent_layer(layer, shown), None)
@@ -77,6 +88,43 @@ def _is_copy(layer: Image, image: Image) -> bool:
     return bool(like_image.sum() > max(like_layer.sum(), least) and is_no_chance)
 
 
+def _other_tones(layer: Image, image: Image) -> ToneCurves | None:
+    """Return the curves that explain a file as colours on a copy in other tones, if any do."""
+    where = _shown(image) & _comparable(layer, image) & _shown(layer)
+    if layer.channels.shape[-1] != 3 or where.sum() <= _MIN_UNPAINTED_SHARE * _shown(image).sum():
+        return None
+    paints, which = hard.distinct_values(layer, where)
+    rgb, values = to_rgb(layer.channels)[where], image.channels[where]
+    # Grey numbers are labels, even where they rise with the image.
+    if len(paints) <= _FEWEST_TONES or np.ptp(rgb, axis=-1).max() < GREY_SPREAD:
+        return None
+    # Any file agrees with a flat curve on its commonest colour, so only the others are evidence.
+    commonest = paints[hard.count(which, len(paints)).argmax()].rgb
+    telling = distance(rgb, np.array(commonest)) >= _UNPAINTED
+    as_is = _is_same(layer, image)[where] | (
+        distance(rgb, to_rgb(image.channels)[where]) < _UNPAINTED
+    )
+    if not telling.any() or as_is[telling].mean() > 1 - _TONES_GAIN:
+        return None
+    curves = ToneCurves(values, rgb)
+    toned = curves(values)
+    fits = distance(rgb, toned) < _UNPAINTED
+    if fits[telling].mean() <= max(_MIN_UNPAINTED_SHARE, as_is[telling].mean() + _TONES_GAIN):
+        return None
+    levels = np.unique(toned[fits].max(axis=-1))
+    return curves if len(levels) > _FEWEST_TONES else None
+
+
+def _on_toned_copy(layer: Image, under: Bytes, compared: Mask) -> soft.Found:
+    rgb = to_rgb(layer.channels)
+    change: Floats = distance(rgb, under) * compared
+    if layer.lossy:
+        return soft.on_lossy_copy(rgb, change)
+    # The curves are estimates, so only a clear change is paint.
+    found = _if_hard(layer, change > soft.SAME_PAINT)
+    return found or soft.on_photograph(rgb, change * (change > _UNPAINTED))
+
+
 def _comparable(layer: Image, image: Image) -> Mask:
     """Return where a copy shows the image as it is: not where it was flattened onto a colour."""
     if image.alpha is None or layer.alpha is not None:
@@ -100,10 +148,13 @@ def _on_copy(layer: Image, image: Image, shown: Mask) -> soft.Found:
         # Paint over a transparent part may have the colour that was hidden there.
         painted |= shown & (image.alpha == 0)
     is_exact = painted.sum() < _MIN_UNPAINTED_SHARE * shown.sum() and not layer.lossy
+    rgb, under = to_rgb(layer.channels), to_rgb(image.channels)
+    may_blend = is_exact and layer.dtype == np.uint8
+    if may_blend and (opaque := made_opaque(rgb, under, painted)) is not None:
+        return soft.on_photograph(opaque, distance(opaque, under) * painted)
     if is_exact and (found := _if_hard(layer, painted)) is not None:
         return found
-    rgb = to_rgb(layer.channels)
-    change: Floats = distance(rgb, to_rgb(image.channels)) * shown
+    change: Floats = distance(rgb, under) * shown
     if layer.alpha is not None and image.alpha is not None:
         change = np.where(image.alpha > 0, change, 255 * layer.alpha * (layer.alpha > 0.5))
     return soft.on_photograph(rgb, change) if is_exact else soft.on_lossy_copy(rgb, change)
@@ -138,7 +189,10 @@ def _on_plain_layer(
         colour = _layer_colour(paints, which, unmarked)
         rgb = np.where(shown[..., None], to_rgb(layer.channels), np.array(colour, np.uint8))
         if (distance(rgb, np.array(colour)) < _UNPAINTED).mean() < _MIN_UNPAINTED_SHARE:
-            raise ValueError("it looks like a picture, not like strokes on a layer or on the image")
+            raise ValueError(
+                "it looks like a picture, not like strokes on a layer or on the image; "
+                "paint on a layer of its own, and save that as PNG"
+            )
         return (*soft.on_plain_layer(rgb, np.array(colour)), None)
     blank = hard.find_blank(paints, which, unmarked)
     # With transparency to mark nothing, only paper or a chosen value does so as well.

@@ -19,7 +19,7 @@ _CORE = 0.55
 _BLEND = 0.15
 # Distances in 8-bit RGB: between the shades that one soft paint takes on; between the middles of
 # two strokes of one paint; and between two areas of it that are each of one flat colour.
-_SAME_PAINT = 70.0
+SAME_PAINT = 70.0
 _SAME_MIDDLE = 45.0
 _SAME_SOLID = 12.0
 # On a compressed photograph: the middle of a stroke, relative to the strongest paint near by, and
@@ -50,13 +50,13 @@ def on_plain_layer(rgb: Bytes, layer: NDArray[Any]) -> Found:
 
 def on_photograph(rgb: Bytes, change: Floats) -> Found:
     """Do the same where they lie on an exact copy of the image."""
-    painted = change > _SAME_PAINT
+    painted = change > SAME_PAINT
     return _cluster(rgb, change, painted, _components(change > 0)[painted], rgb[painted])
 
 
 def on_lossy_copy(rgb: Bytes, change: Floats) -> Found:
     """Give each stroke one paint, because JPEG bleeds the photograph's colours into it."""
-    painted = change > _SAME_PAINT
+    painted = change > SAME_PAINT
     ridge = painted & (change >= _RIDGE * ndimage.maximum_filter(change, 5))
     stroke = _components(painted)
     sizes = np.bincount(stroke[ridge], minlength=stroke.max() + 1)
@@ -130,7 +130,7 @@ def _cluster(rgb: Bytes, strength: Floats, core: Mask, stroke: Ints, shades: NDA
     paints: list[Paint] = []
     while left.any():
         centre = shades[cell == np.bincount(cell[left]).argmax()].mean(axis=0)
-        members = left & (distance(shades, centre) < _SAME_PAINT)
+        members = left & (distance(shades, centre) < SAME_PAINT)
         left &= ~members
         held = np.bincount(stroke[members], minlength=len(stroke_sizes))
         if not (held > _BLEND * stroke_sizes).any():
