@@ -134,7 +134,7 @@ def features(args):
 
 
 def correct(package, photograph):
-    """Return the IoU after each number of dabs from 0, and the mean time of a dab over the fit's."""
+    """Return the IoU after each number of dabs from 0, and the times of a dab and of the fit."""
     hints = photograph.hints["sparse strokes"]
     model, fit = timed(package.MNPSegmenter().fit, photograph.image, **hints)
     scores, seconds = [iou_score(photograph.truth, model.labels_)], 0

@@ -6,7 +6,7 @@ import pytest
 
 PUBLIC_MODULES = [
     "skmnp",
-    *(f"skmnp.{name}" for name in ("functions", "metrics", "plot", "io", "blockwise", "cli")),
+    *map("skmnp.{}".format, ("functions", "metrics", "plot", "io", "blockwise", "cli", "napari")),
 ]
 PACKAGES = {
     "dask", "distributed", "zarr", "torch", "transformers", "nibabel", "nrrd", "pydicom", "napari",

@@ -9,7 +9,8 @@ from extras import PUBLIC_MODULES, skip_without_extra
 
 
 def public_objects():
-    for module in map(importlib.import_module, PUBLIC_MODULES):
+    # The viewer needs a display, which tests/viewer looks for.
+    for module in map(importlib.import_module, sorted({*PUBLIC_MODULES} - {"skmnp.napari"})):
         for key in module.__all__:
             if inspect.isclass(member := getattr(module, key)) or inspect.isfunction(member):
                 yield pytest.param(member, id=f"{module.__name__}.{key}")

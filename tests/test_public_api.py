@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +25,8 @@ def describe_class(name, cls):
     if dataclasses.is_dataclass(cls):
         yield name
         yield from (f"{name}.{f.name}" for f in dataclasses.fields(cls) if f.name[0] != "_")
+    elif issubclass(cls, Exception) and not inspect.isfunction(cls.__init__):
+        yield name
     else:
         yield from describe_call(name, cls)
     own = {key for base in cls.__mro__ if "skmnp" in base.__module__ for key in vars(base)}
@@ -47,8 +50,11 @@ def public_api():
 
 def test_the_public_interface_is_the_pinned_one():
     pinned = (Path(__file__).parent / "data" / "public_api.txt").read_text().splitlines()
-    assert set(pinned) - set(public_api()) == set(), "released names must stay as they are"
-    assert set(public_api()) - set(pinned) == set(), "add new names to public_api.txt"
+    present = set(public_api())
+    # A parameter that was required may gain a default.
+    as_required = {re.sub(r"=.*\)", ")", line) for line in present}
+    assert set(pinned) - present - as_required == set(), "released names must stay as they are"
+    assert present - set(pinned) == set(), "add new names to public_api.txt"
 
 
 def test_the_solvers_alone_load_no_heavy_package():

@@ -156,6 +156,7 @@ class Scheduler:
 
     def _run_there(self, layers: Any, keys: list[Any], n_counted: int, bar: Any) -> list[Any]:
         """Return futures. The first failure, or an interrupt, calls off the other tasks."""
+        assert self._client is not None
         futures: list[Any] = self._client.get(layers, keys, sync=False)
         try:
             for future in require_dask("distributed").as_completed(futures[:n_counted]):

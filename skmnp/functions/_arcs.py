@@ -116,5 +116,5 @@ def arcs_of_rows(first: Ints, heads: Ints, weights: Floats) -> Arcs:
 def arcs_of_entries(n: int, tails: Ints, heads: Ints, weights: Floats) -> Arcs:
     """Pair checked entries. Duplicates add up, and the diagonal is dropped."""
     check_memory(56 * len(weights) + 12 * n, f"A cut with {len(weights):,} weights")
-    ends = (np.ascontiguousarray(end, dtype=np.int32) for end in (tails, heads))
-    return Arcs(*pair_arcs(n, *ends, weights))
+    tails, heads = (np.ascontiguousarray(end, dtype=np.int32) for end in (tails, heads))
+    return Arcs(*pair_arcs(n, tails, heads, weights))

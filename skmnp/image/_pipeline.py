@@ -59,7 +59,7 @@ class Segmentation:
 
     def position_costs(self) -> Singles | None:
         """Return the part of the first `costs` that is due to position, if there is one."""
-        return self._learnt and self._learnt.position()
+        return None if self._learnt is None else self._learnt.position()
 
     def labels(self) -> Ints:
         """Return each pixel's class index, flat."""
@@ -112,7 +112,7 @@ class Segmentation:
 
     @cached_property
     def _corrector(self) -> Corrector:
-        hinted, grid = self.hinted, self._learnt and self._learnt.grid
+        hinted, grid = self.hinted, None if self._learnt is None else self._learnt.grid
         window = whole(hinted.shape) if hinted.inside is None else surroundings(hinted.inside)
         if grid is None or grid.window != window:
             grid = CoarseGrid.over(hinted, self._features, window)

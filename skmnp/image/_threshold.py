@@ -58,7 +58,7 @@ def find_spots(grid: CoarseGrid, features: Singles, usable: Mask) -> Ints | None
 
 
 def _smooth_ground(grid: CoarseGrid) -> tuple[Floats, bool]:
-    """Return a quadratic surface for each feature, and whether only noise parts most cells from it."""
+    """Return a quadratic surface for each feature, and whether the rest is mostly noise."""
     position = np.indices(grid.shape).reshape(-1, grid.n) / np.array(grid.shape)[:, None]
     terms, kept = monomials(position).T, grid.usable
     for _ in range(2):

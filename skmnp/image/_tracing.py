@@ -93,7 +93,7 @@ class Tracer:
         return marks if is_apart and self._is_plain(marks, ground) else None
 
     def _follow(self, costs: Singles, background: int, marks: Ints) -> tuple[Mask, Mask]:
-        """Return the pixels that have an object's colour, and the cells of those that join marks."""
+        """Return the pixels with an object's colour, and the cells of those that join marks."""
         grid = self._grid
         margin = np.delete(costs, background, axis=0).min(axis=0) - costs[background]
         energy = Modular(np.where(self._usable, margin, 1)) + self._cut
@@ -102,7 +102,7 @@ class Tracer:
         return found, grid.reached(grid.share(found) > 0, grid.count(marks) > 0)
 
     def _is_better(self, found: Mask, cells: Mask, labelled: Mask) -> bool:
-        """Tell whether what was found is plain, and thin or on a plain ground, and adds something."""
+        """Tell whether the find is plain, is thin or on a plain ground, and adds something."""
         grid, share = self._grid, self._grid.share(found)
         ring = grid.centres()[~grid.erode(~cells) & (share == 0) & grid.usable]
         pixels = grid.within(np.flatnonzero(found), cells)

@@ -33,7 +33,8 @@ class Decomposition:
         # A set that is only the best one found need not be a level set.
         side = first.side if self._is_exact else np.ones(problem.F.n, dtype=np.intp)
         self.ranks, self.is_open = renumber(side + 1), side != 0
-        self._base, self._means, self._is_measured = first.x, None, False
+        self._base, self._is_measured = first.x, False
+        self._means: Floats | None = None
 
     def means(self) -> Floats:
         """Return the point that shares out each block's gain by the metric."""
@@ -89,8 +90,11 @@ def decompose(
     block_sums: BlockSums | None = None,
 ) -> Outcome:
     """Go on from F's minimizers, `first`. `may_go_on` is told the number of rounds so far."""
-    block_sums = block_sums or (lambda ranks: np.bincount(ranks, problem.base(ranks)))
-    chain, n_rounds = Decomposition(problem, first, block_sums), first.n_iter
+
+    def greedy_sums(ranks: Ints) -> Floats:
+        return np.asarray(np.bincount(ranks, problem.base(ranks)), dtype=np.float64)
+
+    chain, n_rounds = Decomposition(problem, first, block_sums or greedy_sums), first.n_iter
     while True:
         x, nodes = chain.means(), chain.open_nodes()
         if len(nodes) == 0 or not may_go_on(n_rounds):

@@ -58,7 +58,10 @@ def search_all_pairs(
     indices = np.hstack([part.indices for part in parts])
     if len(parts) > 1:
         best = np.lexsort((indices, squares))[:, :k]
-        squares, indices = (np.take_along_axis(array, best, 1) for array in (squares, indices))
+        squares, indices = (
+            np.take_along_axis(squares, best, 1),
+            np.take_along_axis(indices, best, 1),
+        )
     return np.sqrt(squares), indices
 
 

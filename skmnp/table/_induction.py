@@ -58,7 +58,7 @@ def with_held_labels(proba: Floats, labels: Ints, marks: Ints, groups: Ints) -> 
     marked = marks != UNMARKED
     counts = np.zeros((groups.max() + 1, proba.shape[1]))
     np.add.at(counts, (groups[marked], marks[marked]), 1)
-    held = counts.any(axis=1)[groups]
+    held = (counts.sum(axis=1) > 0)[groups]
     result = np.where(held[:, None], labels[:, None] == np.arange(proba.shape[1]), proba)
     if (np.count_nonzero(counts, axis=1) > 1).any():
         rows = held & (np.bincount(groups)[groups] > 1)

@@ -25,7 +25,7 @@ def read_labels(y: Any, unlabeled: object) -> tuple[NDArray[Any], Ints]:
     marks = np.full(len(present), UNMARKED, dtype=np.intp)
     classes, marks[present] = read_marks(values, unlabeled)
     if unlabeled is not None and classes.dtype.kind in "iuf":
-        _warn_of_doubts(classes, unlabeled, (marks[present] == UNMARKED).any(), present.all())
+        _warn_of_doubts(classes, unlabeled, UNMARKED in marks[present], bool(present.all()))
     return classes, marks
 
 

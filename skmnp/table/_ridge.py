@@ -184,4 +184,5 @@ def _predict(ridges: Ridges, table: Standardized) -> Floats:
         rbf_kernel(components[rows], ridges["anchors"], gamma=GAMMA) @ ridges["smooth"]
         for rows in gen_batches(len(components), BLOCK_ROWS)
     ]
-    return np.stack([table.times(ridges["linear"]), np.vstack(smooth)]) - ridges["offsets"]
+    scores = np.stack([table.times(ridges["linear"]), np.vstack(smooth)])
+    return np.asarray(scores - ridges["offsets"])

@@ -40,7 +40,8 @@ class _Picks(NamedTuple):
     unary: Floats
 
     def take(self, which: Ints | Mask) -> "_Picks":
-        return self._make(field[..., which] for field in self)
+        fields: list[Any] = [field[..., which] for field in self]
+        return _Picks(*fields)
 
 
 class _Sample(NamedTuple):

@@ -135,12 +135,25 @@ cdef double add_up(const double* values, Py_ssize_t lo, Py_ssize_t hi) noexcept 
 cdef inline void fix_first(String* string, Hull* hull) noexcept nogil:
     """Make a hull's first segment a part of the string."""
     cdef Segment* segment = hull.first
-    cdef double size = fabs(segment.unaries) + fabs(segment.flow - string.flow)
-    cdef double level = segment.rise / segment.mass if fabs(segment.rise) > CRUMB * size else 0
+    cdef double level = rise_of(string, segment) / segment.mass
     cdef Py_ssize_t i
     for i in range(string.corner, segment.end):
         string.x[i] = level * mass_of(string, i)
     string.corner, string.flow, hull.first = segment.end, segment.flow, segment + 1
+
+
+cdef inline double rise_of(String* string, Segment* segment) noexcept nogil:
+    """Return a first segment's rise, or 0 if it is within the rounding of its own numbers."""
+    cdef double rise = segment.rise, change = segment.flow - string.flow
+    cdef double size = fabs(segment.unaries) + fabs(change)
+    cdef Py_ssize_t i
+    # A running sum has the rounding of the terms that it took back, and of those that cancel.
+    if fabs(rise) <= CRUMB * LONG * string.outlier * (segment.end - string.corner):
+        rise = change + add_up(string.unary, string.corner, segment.end)
+        size = fabs(segment.flow) + fabs(string.flow) if change else 0
+        for i in range(string.corner, segment.end):
+            size += fabs(string.unary[i])
+    return rise if fabs(rise) > CRUMB * size else 0
 
 
 def walk_chains(

@@ -88,7 +88,7 @@ class _Run:
     def _keeps_grid(self) -> bool:
         """Tell whether flows are still to come, on a grid."""
         interval = self.interval
-        has_others = np.count_nonzero(interval.is_open) > len(interval.general_nodes())
+        has_others = int(np.count_nonzero(interval.is_open)) > len(interval.general_nodes())
         return has_others and interval.is_grid()
 
     def _run_wolfe(self, general: Ints) -> tuple[Mask, Mask] | None:

@@ -64,7 +64,7 @@ class Interval:
 
     def is_worth_compressing(self) -> bool:
         """Tell whether so few nodes are open that a graph of their own is cheaper."""
-        return np.count_nonzero(self.is_open) < OPEN_SHARE * len(self.elements)
+        return int(np.count_nonzero(self.is_open)) < OPEN_SHARE * len(self.elements)
 
     def is_grid(self) -> bool:
         """Tell whether the graph is a grid, which `compress` would turn into a list of arcs."""

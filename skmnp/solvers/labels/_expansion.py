@@ -41,6 +41,7 @@ class Expansions:
         """Make the best move if it gains, and return the change of energy."""
         costs = self.energy.column(label)
         self._builder.build(label, costs, self._flows.get(label))
+        nodes: Ints
         if self._arcs is None:
             nodes, fees = np.flatnonzero(self._cut(self._network)), 0.0
             if label in self._flows or len(self._flows) < KEPT_FLOWS:

@@ -34,7 +34,7 @@ def solve_layers(energy: LabelEnergy, budget: Budget, n_threads: int) -> tuple[I
     costs = energy.unary.astype(np.float64, order="C").reshape(n, depth + 1)
     costs -= costs.min(axis=1, keepdims=True)
     cuts = [(c, _across(edges, couplings)) for c, edges in energy.cuts]
-    within = {(0, 1): costs[:, 1:-1], (0, -1): np.array(np.inf)}
+    within: dict[tuple[int, ...], Floats] = {(0, 1): costs[:, 1:-1], (0, -1): np.array(np.inf)}
     network = build_network(
         [*cuts, (1.0, GridEdges((n, depth), within, True))], n * depth, n_threads
     )
@@ -74,7 +74,10 @@ def _check_need(energy: LabelEnergy, couplings: Floats) -> None:
         n_arcs *= len(couplings) * max(2 * len(_drops(couplings)) - 1, 0)
         arc_bytes = _GRID_ARC_BYTES
     else:
-        n_arcs, arc_bytes = n_arcs * np.count_nonzero(couplings + couplings.T), _MATRIX_ARC_BYTES
+        n_arcs, arc_bytes = (
+            n_arcs * int(np.count_nonzero(couplings + couplings.T)),
+            _MATRIX_ARC_BYTES,
+        )
     n_arcs += 2 * n_nodes
     need = (BYTES_PER_NODE + _NODE_BYTES) * n_nodes + (BYTES_PER_ARC + arc_bytes) * n_arcs
     what = f"The exact method's graph of {n_nodes:,} nodes and {n_arcs:,} arcs"

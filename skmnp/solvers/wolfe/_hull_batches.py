@@ -28,7 +28,8 @@ class Batch(NamedTuple):
     shifts: Floats
 
     def nearest_points(self) -> Ints:
-        return (self.squares - 2 * self.shifts @ self.centred.T).argmin(axis=1).astype(np.int32)
+        nearest = (self.squares - 2 * self.shifts @ self.centred.T).argmin(axis=1)
+        return np.asarray(nearest, dtype=np.int32)
 
     def gaps(self, active: Ints, x: Floats) -> Floats:
         """Return upper bounds on ``x'(x - point)``, for an x that is measured from its target."""
@@ -49,7 +50,7 @@ def batches(points: Floats, targets: Floats, n_bytes: float) -> Iterator[Batch]:
             squares = np.einsum("ij,ij->i", centred, centred)
             is_safe = _is_safe(squares) and _lengths(shifts).max() ** 2 < _SAFE_SQUARES[1]
         if is_safe:
-            size = _batch_size(*points.shape, n_bytes)
+            size = _batch_size(len(points), points.shape[1], n_bytes)
             for first in range(0, len(targets), size):
                 rows = slice(first, first + size)
                 yield Batch(rows, points, targets[rows], centred, squares, shifts[rows])
