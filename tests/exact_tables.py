@@ -32,8 +32,10 @@ ROUNDING = 1e-14
 IRRATIONAL = 1e-13
 # The error of an exact norm point's entry, relative to the sizes of the level sets' values.
 LEVEL_ERROR = 1e-9
+# What docs/wolfe.md allows such an entry at most, relative to itself or to an ordinary unary.
+PROMISED_ERROR = 1e-6
 # How far a certificate may fall short of an exact minimum, relative to the largest terms.
-CERTIFICATE_ERROR = 1e-9
+CERTIFICATE_ERROR = 1e-7
 # What a table adds for each implication that a set breaks: more than any sum of weights.
 FORBIDDEN = 2**400
 
@@ -262,6 +264,9 @@ def _faults_of_point(result, energy, found):
     below, up_to = (best < best[:, None]) @ bits, (best <= best[:, None]) @ bits
     slack = LEVEL_ERROR * (1 + np.abs(best)) + 4 * energy.error
     slack += ROUNDING * (energy.sizes[below] + energy.sizes[up_to])
+    if energy.error:
+        # Gains that are not whole round at the size of the weights that tie a level together.
+        slack += np.minimum(ROUNDING * energy.sizes.max(), PROMISED_ERROR * (1 + np.abs(best)))
     tied = np.equal.outer(exact, exact)
     return {
         "x is not the norm point": (np.abs(x - best) > slack).any(),

@@ -12,6 +12,9 @@ cdef enum:
     PYTHON = -1
     SQRT, LOG1P, MIN, CLIQUE
 
+# A difference between parts of a group that is no rounding, relative to the group's weight.
+cdef double CLEAR = 1e-12
+
 
 cdef inline double curve_at(int curve, double k, double m) noexcept nogil:
     if curve == SQRT:
@@ -203,9 +206,10 @@ cdef class ConcaveOracle(GroupOracle):
     """Concave curves: the running number is the row's weight so far within the block."""
 
     cdef int curve
+    cdef bint sums_are_exact
     cdef object python_curve
     cdef const double[::1] whole
-    # k before and after each entry of a pass, which g then overwrites, and the m that go with them.
+    # k before and after each entry of a pass, which g may overwrite, and the m that go with them.
     cdef double[::1] k, m
 
     def __init__(self, matrix, double coefficient, chosen, whole, curve):
@@ -213,31 +217,38 @@ cdef class ConcaveOracle(GroupOracle):
         self.whole = whole
         self.curve, self.python_curve = (PYTHON, curve) if callable(curve) else (curve, None)
         self.calls_python = callable(curve)
+        numbers = np.concatenate([matrix.data, chosen, whole])
+        self.sums_are_exact = ((numbers == np.floor(numbers)) & (numbers < 2**53)).all()
         self.k, self.m = np.empty((2, 2 * len(matrix.data)))
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:
-        cdef int b, p, i, _
+        cdef int b, p, i, e
         cdef Py_ssize_t at, count = self.collect(chain)
-        cdef double gain, size
+        cdef double gain, size, weight, lead, scale
         if self.curve == PYTHON:
             with gil:
                 k = np.asarray(self.k)[:count]
                 k[:] = self.python_curve(k, np.asarray(self.m)[:count])
-        else:
+        elif self.curve == SQRT or self.curve == LOG1P:
             for at in range(count):
                 self.k[at] = curve_at(self.curve, self.k[at], self.m[at])
         at = 0
         for b in range(chain.n_blocks):
             for p in range(chain.lo[b], chain.hi[b]):
                 i, gain, size = chain.order[p], 0, 0
-                for _ in range(self.first[i], self.end[i]):
-                    gain += self.k[at + 1] - self.k[at]
-                    size += max(fabs(self.k[at + 1]), fabs(self.k[at]))
-                    # These two curves subtract k from m, which rounds at the size of m.
-                    if self.curve == MIN:
-                        size += self.m[at]
-                    elif self.curve == CLIQUE:
-                        size += self.m[at] * self.m[at]
+                for e in range(self.first[i], self.end[i]):
+                    # Two curves get their gains in closed form, since their values round at the
+                    # size of m. `lead` is by how much the weight to come exceeds that before.
+                    weight, lead = self.values[e], self.m[at] - self.k[at] - self.k[at + 1]
+                    scale = fabs(lead) if self.sums_are_exact else self.m[at]
+                    if self.curve == CLIQUE:
+                        gain, size = gain + weight * lead, size + weight * scale
+                    elif self.curve == MIN:
+                        gain += min(max(lead, -weight), weight)
+                        size += weight if fabs(lead) > weight + CLEAR * scale else scale
+                    else:
+                        gain += self.k[at + 1] - self.k[at]
+                        size += max(fabs(self.k[at + 1]), fabs(self.k[at]))
                     at += 2
                 chain.gain[i] += self.coefficient * gain
                 chain.size[i] += self.coefficient * size

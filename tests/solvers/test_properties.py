@@ -11,6 +11,8 @@ from skmnp import min_norm_point, minimize
 from skmnp.functions import Cut, Modular
 
 SOLVERS = ["wolfe", "flow", "flow+wolfe"]
+# A warm base that lost its digits, and groups whose weights are far apart.
+HARD_SEEDS = [205, 330, 398, 2523, 3454]
 
 
 @pytest.mark.parametrize("first", range(0, 200, 50))
@@ -20,6 +22,11 @@ def test_no_trial_breaks_a_promise(first):
     # A solver that called nothing exact would break no promise either.
     whole = [t.result.exact for t in found if t.result and t.is_whole and t.huge <= 10**3]
     assert np.mean(whole) > 0.97
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS)
+def test_trials_where_huge_weights_meet_small_ones(seed):
+    assert [str(trial) for trial in trials(seed) if trial.faults] == []
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

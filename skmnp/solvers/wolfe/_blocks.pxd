@@ -33,6 +33,8 @@ cdef class Blocks:
     cdef bint split, signs_only, recompute, keep_orders
     # The size of the first vertex, and of the values that gains were differences of.
     cdef double reference, floor
+    # The largest size of one gain in any pass.
+    cdef readonly double peak
     # The position of the one cut that was made without a proof, or 0.
     cdef int guess_end
 

@@ -124,6 +124,7 @@ cdef class Blocks:
             raise ValueError("F's values overflow float64; scale it down.")
         # All bases share one sum, so centring loses nothing.
         block.mean, block.size, block.peak = value / m, max(block.size, size), peak
+        self.peak = max(self.peak, peak)
         for slot in range(block.lo, block.hi):
             self.vertex[slot] -= block.mean
         block.spread = max(block.spread, largest(m, self.vertex + block.lo))

@@ -91,4 +91,5 @@ def _leave_base(search: Search, outcome: Outcome) -> Warm | None:
     engine = search.first_engine
     if engine.oracle.calls_python or (search.engine.is_over and outcome.lower_bound is not None):
         return None
-    return keep_base(search.problem, engine.undivided_base() if outcome.x is None else outcome.x)
+    base = engine.undivided_base() if outcome.x is None else outcome.x
+    return keep_base(search.problem, base, engine.peak)

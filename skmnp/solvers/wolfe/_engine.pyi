@@ -8,6 +8,7 @@ class Engine:
     is_over: bool
     is_finished: bool
     size: float
+    peak: float
     first_gains: Floats
     first_sizes: Floats
     guess: Mask | None

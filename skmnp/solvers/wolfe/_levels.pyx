@@ -62,7 +62,7 @@ cdef bint try_to_settle(Blocks blocks, Block* block) noexcept nogil:
     if distance > tolerance:
         return False
     settle_levels(blocks, block, max(distance, rounding))
-    if distance > tight * block.spread + rounding:
+    if distance > tight * block.spread:
         keep_reached(blocks, block)
     return True
 

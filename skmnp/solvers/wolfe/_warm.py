@@ -9,32 +9,33 @@ from skmnp.functions._base import Terms
 from skmnp.solvers._problem import Problem
 from skmnp.solvers._results import MinimizeResult, NormPointResult
 
-# The largest entry of a base or of the unaries, relative to an ordinary unary, at which their
-# difference keeps enough of its digits.
+# The largest number behind a kept base, relative to an ordinary unary of the later problem, at
+# which the base has enough of its digits left.
 WARM_RANGE = 1e4
 
 
 class Warm(NamedTuple):
-    """A base of the coupling terms, which stays one whatever the unaries become."""
+    """A base of the coupling terms, which stays one whatever the unaries become.
+
+    `size` is that of the largest gain that it was made of, unary included.
+    """
 
     coupling: Terms
     base: Floats
+    size: float
 
 
-def keep_base(problem: Problem, x: Floats) -> Warm | None:
-    """Keep a base of F, unless it has lost its digits."""
-    largest = max(np.abs(problem.unary).max(initial=0), np.abs(x).max(initial=0))
-    if problem.is_held or largest > WARM_RANGE * (problem.typical_unary() or largest):
-        return None
-    return Warm(problem.coupling, x - problem.unary)
+def keep_base(problem: Problem, x: Floats, size: float) -> Warm | None:
+    """Keep a base of F."""
+    return None if problem.is_held else Warm(problem.coupling, x - problem.unary, size)
 
 
 def warm_base(problem: Problem, warm_start: MinimizeResult | None) -> Floats | None:
-    """Return a base of F, if the earlier run had the same coupling terms."""
+    """Return a base of F, if the earlier run had the same coupling terms and kept its digits."""
     warm = None if warm_start is None else warm_start._warm
     if not isinstance(warm, Warm) or problem.is_held or warm.coupling != problem.coupling:
         return None
-    return warm.base + problem.unary
+    return warm.base + problem.unary if warm.size <= WARM_RANGE * problem.typical_unary() else None
 
 
 def warm_ranking(warm_start: MinimizeResult | None) -> Floats | None:
