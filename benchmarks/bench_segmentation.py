@@ -3,16 +3,22 @@
 Defaults were chosen on the photographs at even places in each set. The others are held out.
 """
 
+import sys
+from pathlib import Path
+
 import cv2
 import numpy as np
 import photographs
 from common import duration, main, needs_data, ratio, release, table, timed
-from shapes import JOBS
 from skimage.filters import sobel
 from skimage.segmentation import watershed
 
 import skmnp
 from skmnp.metrics import iou_score
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from drawn_jobs import JOBS
 
 SETS = ("clutter51", "grabcut50")
 MODEL = "facebook/dinov2-small"
@@ -210,7 +216,7 @@ def feature_calibration(args):
 
 
 def shapes(args):
-    """The drawn jobs of shapes.py."""
+    """The drawn jobs of tests/drawn_jobs.py, on seeds that no default was chosen on."""
 
     def score(call, job, seed):
         image, truth, marks = job(np.random.default_rng(seed))

@@ -46,8 +46,10 @@ def find_spots(grid: CoarseGrid, features: Singles, usable: Mask) -> Ints | None
         best, width = _clearest(rest, usable, tuning.CLEAR * chance)
         if best.max() <= (chance if is_empty and not spots.any() else tuning.CLEAR * chance):
             break
-        sure = best > chance
-        parts, _ = ndimage.label(best > min(np.median(best[sure]), best.max() / 2))
+        level = min(np.median(best[best > chance]), best.max() / 2)
+        parts, _ = ndimage.label(best > level)
+        # A clear spot of which only the tip is above this level waits for the next round.
+        sure = best > (tuning.TIP * level if level > tuning.CLEAR * chance else chance)
         found = np.isin(parts, parts[sure & (parts > 0)]) & usable
         # What touches an earlier spot is its halo.
         spots |= found & ~np.isin(parts, parts[found & ndimage.maximum_filter(seen, 3)])

@@ -115,6 +115,8 @@ SPOT_WIDTHS, SPOT_MARGIN = (1, 3, 5, 9, 17), 1.0
 # A spot is clear if it beats that this many times. Clear ones are sought again among what is left,
 # for so many rounds in all, since the strongest hide the others.
 CLEAR, SPOT_ROUNDS = 2.0, 4
+# The least peak of a clear spot, relative to the level at which it is outlined.
+TIP = 1.5
 
 # Pretrained features: `features` on the GrabCut and the cluttered photographs, with DINOv2-small.
 

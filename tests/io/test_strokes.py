@@ -333,3 +333,28 @@ def test_a_white_layer_with_a_transparent_margin(decode):
     image = painted("white", ["red", "blue"])
     image.paste((0, 0, 0, 0), (0, 112, 160, 120))
     assert_array_equal(decode(image)[0], truth(2))
+
+
+def assert_marks(path, photo, n_labels=2):
+    assert_array_equal(io.read_strokes(path, like=photo, labels=["blue"]), truth(n_labels))
+
+
+@pytest.mark.parametrize("copy", ["grey", "gamma", "dimmed", "windowed"])
+def test_strokes_on_a_copy_in_other_tones(tmp_path, copy):
+    photo, shown = PHOTO, PHOTO.pixels / 255
+    if copy == "windowed":
+        photo = io.Image(data.camera()[100:220, 150:310].astype(np.int16) * 12 - 1000)
+        shown = np.dstack([np.clip((photo.pixels + 600) / 2000, 0, 1)] * 3)
+    shown = {"gamma": shown**0.5, "dimmed": 0.2 + shown / 2}.get(copy, shown)
+    layer = Image.fromarray(np.rint(255 * shown).astype(np.uint8))
+    layer = (layer.convert("L") if copy == "grey" else layer).convert("RGBA")
+    painted(layer, ["blue", "lime"]).convert("RGB").save(tmp_path / "strokes.png")
+    assert_marks(tmp_path / "strokes.png", photo)
+
+
+@pytest.mark.parametrize("opacity", [0.4, 0.5, 0.7])
+def test_translucent_paint_on_the_photograph(tmp_path, opacity):
+    photo = Image.fromarray(PHOTO.pixels).convert("RGBA")
+    blended = Image.blend(photo, painted(photo, ["blue", "lime"]), opacity)
+    blended.convert("RGB").save(tmp_path / "strokes.png")
+    assert_marks(tmp_path / "strokes.png", PHOTO)

@@ -29,8 +29,11 @@ def is_doubtful(problem: Problem, first: Engine, last: Engine, signs_only: bool)
     typical = problem.typical_unary() or np.sort(sizes)[(len(sizes) - 1) // 2]
     if not signs_only and (errors > DOUBT_TOL * np.maximum(np.abs(levels), typical)).any():
         return True
-    divisor = _common_divisor(np.concatenate([problem.unary, first.first_gains]))
-    return bool(tie_error > (WHOLE_TIE_TOL * divisor or DOUBT_TOL * typical))
+    if divisor := _common_divisor(np.concatenate([problem.unary, first.first_gains])):
+        return bool(tie_error > WHOLE_TIE_TOL * divisor)
+    # Whole unaries show a small unit even where most of them are huge.
+    unit = _common_divisor(problem.unary) or np.inf
+    return bool(tie_error > min(DOUBT_TOL * typical, WHOLE_TIE_TOL * unit))
 
 
 def _common_divisor(numbers: Floats) -> float:
