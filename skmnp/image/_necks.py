@@ -17,12 +17,15 @@ def part_at_necks(grid: CoarseGrid, labels: Ints, held: Ints, objects: Mask) -> 
     """
     merging = np.zeros(len(objects), dtype=bool)
     within = labels[grid.tails] == labels[grid.heads]
+    # A seed too small to show its object's colours ends with an outline around itself alone.
+    areas, seeds = (np.bincount(a[a != UNMARKED], minlength=len(objects)) for a in (labels, held))
+    is_stunted = areas <= tuning.LEAST_GROWTH * seeds
     for pair, edges in _borders(grid, np.where(objects[labels], labels, UNMARKED)):
         inner = grid.contrast[within & np.isin(labels[grid.tails], pair)]
-        if not len(inner) or np.median(grid.contrast[edges]) <= tuning.EDGE_RATIO * np.median(
-            inner
-        ):
-            merging[pair] = True
+        has_edge = len(inner) and (
+            np.median(grid.contrast[edges]) > tuning.EDGE_RATIO * np.median(inner)
+        )
+        merging[pair] |= is_stunted[pair].any() or not has_edge
     if not merging.any():
         return labels, merging
     union = merging[labels] & grid.usable

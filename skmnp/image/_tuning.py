@@ -101,6 +101,8 @@ UNMARKED_GROUND = 0.15
 EVEN_SLOPE = 7.0
 # A border lies on an edge if its median contrast is this many times that within its two sides.
 EDGE_RATIO = 4.0
+# An object has an outline of its own if it has over this many times the cells of its marks.
+LEAST_GROWTH = 3.0
 # The greatest width of a neck, relative to that of the narrower object.
 NECK = 0.9
 # The share of the variance that a split of two true classes explains; of a ramp it explains 0.75.

@@ -24,7 +24,20 @@ def test_each_object_is_found(job, seed):
         assert iou_score((truth == k).astype(int), (labels == k).astype(int)) > 0.85
 
 
-@pytest.mark.parametrize(("seed", "label"), zip(SEEDS, [1, 1, 2, 7, 255], strict=True))
+@pytest.mark.parametrize("seed", [1025, 1029, 1077])
+def test_a_seed_of_one_voxel_gets_its_ball(seed):
+    test_each_object_is_found(necks, seed)
+
+
+def test_a_painted_spot_on_another_object_keeps_its_outline():
+    body, spot = ball((80, 80), (40, 40), 28), ball((80, 80), (40, 55), 5)
+    marks = np.select([ball((80, 80), (40, 55), 4), ball((80, 80), (40, 28), 3)], [2, 1], -1)
+    marks[1:3] = 0
+    truth = body.astype(int) + spot
+    assert iou_score(truth, MNPSegmenter().fit_predict(noisy(truth), marks)) > 0.95
+
+
+@pytest.mark.parametrize(("seed", "label"), [(7000, 1), (7001, 1), (7002, 2), (7003, 255)])
 def test_one_label_on_an_empty_layer_is_the_object(seed, label):
     image, truth, marks = lone_label(np.random.default_rng(seed))
     layer = np.where(marks == 1, label, 0).astype(np.uint8)

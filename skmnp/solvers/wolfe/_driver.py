@@ -6,6 +6,7 @@ import numpy as np
 
 from skmnp._exceptions import NotSubmodularError
 from skmnp._validation import check_memory
+from skmnp.functions import Sum
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._certificate import merge_blocks
 from skmnp.solvers._problem import Outcome, Problem
@@ -19,6 +20,8 @@ from skmnp.solvers.wolfe._warm import Warm, keep_base
 MISMATCH_TOL = 1e-4
 # The same, relative to F of the included elements. It leaves room for values in float32.
 OFFSET_TOL = 1e-6
+# The same, relative to the values of a sum's terms.
+TERM_TOL = 1e-14
 # The engine's arrays and the smallest corral.
 _BYTES_PER_ELEMENT = 350
 
@@ -79,11 +82,19 @@ def _check_value(search: Search, outcome: Outcome) -> None:
     """Compare F's own value with what its gains added up to."""
     excess = search.lower_bound() - search.value_of(outcome.smallest)
     error = abs(excess) if outcome.lower_bound is None else excess
-    if error > MISMATCH_TOL * search.first_engine.size + OFFSET_TOL * abs(search.offset):
+    allowed = MISMATCH_TOL * search.first_engine.size + OFFSET_TOL * abs(search.offset)
+    if error > allowed and error > allowed + _hidden_rounding(search, outcome):
         raise NotSubmodularError(
             f"F of the best set is {error:.3g} away from what its gains imply. Either F is not "
             "submodular, or its marginals do not match its values, or it is not deterministic."
         )
+
+
+def _hidden_rounding(search: Search, outcome: Outcome) -> float:
+    """Return the rounding in the values of a sum whose terms cancel."""
+    F, masks = search.problem.F, (search.include, outcome.smallest)
+    terms = F.terms if isinstance(F, Sum) else ()
+    return TERM_TOL * sum(abs(c * term(mask)) for c, term in terms for mask in masks)
 
 
 def _leave_base(search: Search, outcome: Outcome) -> Warm | None:
