@@ -264,8 +264,8 @@ def _faults_of_point(result, energy, found):
     below, up_to = (best < best[:, None]) @ bits, (best <= best[:, None]) @ bits
     slack = LEVEL_ERROR * (1 + np.abs(best)) + 4 * energy.error
     slack += ROUNDING * (energy.sizes[below] + energy.sizes[up_to])
-    if energy.error:
-        # Gains that are not whole round at the size of the weights that tie a level together.
+    if energy.error or energy.sizes.max() > 2**53:
+        # Gains that float64 cannot hold round at the size of the weights that tie a level together.
         slack += np.minimum(ROUNDING * energy.sizes.max(), PROMISED_ERROR * (1 + np.abs(best)))
     tied = np.equal.outer(exact, exact)
     return {

@@ -4,6 +4,8 @@ Any tie is one only up to rounding. That is harmless while the rounding is far b
 ordinary numbers, and is not once a few huge numbers have cancelled in the same sum.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from skmnp._typing import Floats
@@ -26,7 +28,7 @@ def is_doubtful(problem: Problem, first: Engine, last: Engine, signs_only: bool)
     sizes = first.first_sizes[first.first_sizes > 0]
     if (signs_only and tie_error == 0) or len(sizes) == 0:
         return False
-    typical = problem.typical_unary() or np.sort(sizes)[(len(sizes) - 1) // 2]
+    typical = problem.typical_unary() or min([_median(sizes), *_typical_gains(problem)])
     if not signs_only and (errors > DOUBT_TOL * np.maximum(np.abs(levels), typical)).any():
         return True
     if divisor := _common_divisor(np.concatenate([problem.unary, first.first_gains])):
@@ -34,6 +36,18 @@ def is_doubtful(problem: Problem, first: Engine, last: Engine, signs_only: bool)
     # Whole unaries show a small unit even where most of them are huge.
     unit = _common_divisor(problem.unary) or np.inf
     return bool(tie_error > min(DOUBT_TOL * typical, WHOLE_TIE_TOL * unit))
+
+
+def _typical_gains(problem: Problem) -> Iterator[float]:
+    """Yield an ordinary gain of each graph term, since a light one can decide beside heavy ones."""
+    for c, term in (*problem.cuts, *problem.concaves):
+        sizes = np.abs(term.gain_range()).max(axis=0)
+        if sizes.any():
+            yield c * _median(sizes[sizes > 0])
+
+
+def _median(values: Floats) -> float:
+    return float(np.sort(values)[(len(values) - 1) // 2])
 
 
 def _common_divisor(numbers: Floats) -> float:
