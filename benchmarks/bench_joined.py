@@ -13,7 +13,7 @@ ENERGIES = [(3, 2000, -4619337.314080), (10, 8000, -4482609.237876), (10, 20000,
 
 
 def octopus(data, link, keeps_grid):
-    """Return the graph on the pixels and then the superpixels, and the information on the latter."""
+    """Return the graph on the pixels and then the superpixels, and the information on those."""
     unary = data["unary"].astype(float)
     groups = np.unique(data["superpixels500"], return_inverse=True)[1].ravel()
     n, m = unary.size, groups.max() + 1

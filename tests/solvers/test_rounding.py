@@ -66,3 +66,10 @@ def test_a_long_chain_of_warm_starts_gathers_no_error():
         assert result.exact
         assert_array_equal(result.minimizer, cold.minimizer)
         assert_array_equal(result.maximal_minimizer, cold.maximal_minimizer)
+
+
+def test_flow_keeps_a_small_level_that_a_huge_flow_passes_through():
+    W = [[0, 1, 1e18, 0], [0, 0, 3e18, 0], [1, 3, 0, 2], [0, 3, 3e18, 0]]
+    # Elements 1 and 2 come first and together, for their unaries and two light edges.
+    result = min_norm_point(Modular([2e18, 2, 5, 9e18]) + Cut(W), solver="flow")
+    assert_allclose(result.x, [2e18, 5, 5, 9e18])

@@ -14,7 +14,7 @@ from scipy.optimize import isotonic_regression
 from sklearn.exceptions import ConvergenceWarning
 
 from skmnp import min_norm_point, minimize, minimize_symmetric, prox
-from skmnp.functions import Cut, Modular, SetFunction
+from skmnp.functions import Concave, Cut, Modular, SetFunction
 from skmnp.solvers._budget import Budget
 from skmnp.solvers._problem import Problem
 from skmnp.solvers.wolfe import Options, solve
@@ -189,3 +189,40 @@ def test_a_tolerance_beside_infinite_weights_ends_and_is_kept(seed):
 
     x = min_norm_point(F, solver="wolfe", tol=0.1, callback=count).x
     assert np.linalg.norm(x + isotonic_regression(z).x) <= 0.1 * np.linalg.norm(x)
+
+
+@pytest.mark.parametrize("solve", [minimize, min_norm_point])
+@pytest.mark.filterwarnings("ignore:The solver was stopped")
+def test_a_stop_just_after_the_hand_over_keeps_what_wolfe_had(solve, monkeypatch):
+    rng = np.random.default_rng(0)
+    roots = Concave("sqrt", rng.random((30, 120)) * (rng.random((30, 120)) < 0.5))
+    F = roots - Modular(2 * rng.random(120) * roots(np.arange(120)) / 120)
+    monkeypatch.setattr("skmnp.solvers._dispatch.AUTO_PASSES", 20)
+    counts = []
+
+    def stop_in_flow(progress):
+        counts.append(progress.n_iter)
+        if progress.n_iter < max(counts):
+            raise StopIteration
+
+    both, alone = solve(F, callback=stop_in_flow), solve(F, solver="wolfe", max_iter=20)
+    assert (both.solver, both.converged, alone.converged) == ("flow", False, False)
+    assert both.value <= alone.value
+    assert both.lower_bound >= alone.lower_bound
+    if solve is min_norm_point:
+        assert np.linalg.norm(both.x) <= np.linalg.norm(alone.x) * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cut_with_implications_that_is_stopped_midway_has_a_true_bound(seed):
+    unary = np.random.default_rng(seed).normal(size=(600, 600))
+    rising = Cut.from_offsets(unary.shape, {(0, 1): np.inf, (1, 0): np.inf}, directed=True)
+    F = Modular(unary) + rising
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        stopped = minimize(F, max_time=0)
+    # A closed set is a staircase, whose best form follows row by row.
+    best = np.zeros(601)
+    for row in unary:
+        suffixes = np.append(np.cumsum(row[::-1])[::-1], 0)
+        best = suffixes + np.minimum.accumulate(best[::-1])[::-1]
+    assert stopped.lower_bound <= best.min() < stopped.value < np.inf

@@ -39,8 +39,8 @@ def is_doubtful(problem: Problem, first: Engine, last: Engine, signs_only: bool)
 
 
 def _typical_gains(problem: Problem) -> Iterator[float]:
-    """Yield an ordinary gain of each graph term, since a light one can decide beside heavy ones."""
-    for c, term in (*problem.cuts, *problem.concaves):
+    """Yield an ordinary gain of each term of a sum, where a light term can decide."""
+    for c, term in problem.coupling if len(problem.coupling) > 1 else ():
         sizes = np.abs(term.gain_range()).max(axis=0)
         if sizes.any():
             yield c * _median(sizes[sizes > 0])

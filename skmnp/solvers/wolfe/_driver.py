@@ -20,8 +20,8 @@ from skmnp.solvers.wolfe._warm import Warm, keep_base
 MISMATCH_TOL = 1e-4
 # The same, relative to F of the included elements. It leaves room for values in float32.
 OFFSET_TOL = 1e-6
-# The same, relative to the values of a sum's terms.
-TERM_TOL = 1e-14
+# The same, relative to the values of a sum's terms, and to the gains of any pass.
+TERM_TOL = 1e-13
 # The engine's arrays and the smallest corral.
 _BYTES_PER_ELEMENT = 350
 
@@ -91,10 +91,11 @@ def _check_value(search: Search, outcome: Outcome) -> None:
 
 
 def _hidden_rounding(search: Search, outcome: Outcome) -> float:
-    """Return the rounding in the values of a sum whose terms cancel."""
+    """Return the rounding from terms that cancel, and from huge gains in later passes."""
     F, masks = search.problem.F, (search.include, outcome.smallest)
     terms = F.terms if isinstance(F, Sum) else ()
-    return TERM_TOL * sum(abs(c * term(mask)) for c, term in terms for mask in masks)
+    size = sum(abs(c * term(mask)) for c, term in terms for mask in masks)
+    return TERM_TOL * (size + F.n * max(search.first_engine.peak, search.engine.peak))
 
 
 def _leave_base(search: Search, outcome: Outcome) -> Warm | None:

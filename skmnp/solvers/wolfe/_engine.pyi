@@ -20,6 +20,7 @@ class Engine:
         hi: int,
         *,
         base: Floats | None,
+        base_size: float,
         signs_only: bool,
         split: bool,
         recompute: bool,

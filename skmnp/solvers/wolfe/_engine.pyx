@@ -28,6 +28,8 @@ cdef class Engine(Blocks):
 
     cdef Block root
     cdef long long guess_from
+    # The largest gain behind the first base, whose rounding the blocks that start from it take on.
+    cdef double base_size
     cdef readonly bint is_started
     cdef int n_stuck
     # How much less than their settled values the finished blocks' own x prove.
@@ -39,14 +41,14 @@ cdef class Engine(Blocks):
     cdef readonly object first_gains, first_sizes
 
     def __init__(
-        self, Oracle oracle, order, int lo, int hi, *, base, bint signs_only, bint split,
-        bint recompute, bint keep_orders, double n_bytes, long long guess_from,
+        self, Oracle oracle, order, int lo, int hi, *, base, double base_size, bint signs_only,
+        bint split, bint recompute, bint keep_orders, double n_bytes, long long guess_from,
     ):
         cdef int p, i
         cdef const double[::1] first_base = np.full(len(order), np.inf) if base is None else base
         super().__init__(oracle, order, recompute, keep_orders)
         self.split, self.signs_only, self.guess_from = split, signs_only, guess_from
-        self.root.lo, self.root.hi, self.root.n_bytes = lo, hi, n_bytes
+        self.root.lo, self.root.hi, self.root.n_bytes, self.base_size = lo, hi, n_bytes, base_size
         for p in range(self.chain.n):
             i = self.chain.order[p]
             self.chain.start[i] = 0 if p < lo else lo if p < hi else hi
@@ -87,6 +89,9 @@ cdef class Engine(Blocks):
             self.greedy_pass()
             self.read_vertex(&self.root)
         self.reference = max(self.root.spread, fabs(self.root.mean)) or 1
+        if self.base_size > self.root.peak:
+            self.root.size *= self.base_size / (self.root.peak or self.base_size)
+            self.root.peak = self.base_size
         free = self.copy_of(self.chain.order, "i")[lo:hi]
         self.first_gains = self.copy_of(self.chain.gain, "d")[free]
         self.first_sizes = self.copy_of(self.chain.size, "d")[free]

@@ -17,7 +17,7 @@ from skmnp.solvers._results import MinimizeResult
 from skmnp.solvers.wolfe._doubt import is_doubtful
 from skmnp.solvers.wolfe._engine import Engine
 from skmnp.solvers.wolfe._options import Options
-from skmnp.solvers.wolfe._warm import warm_base, warm_ranking
+from skmnp.solvers.wolfe._warm import Base, warm_base, warm_ranking
 
 # The first pass after which a guess is made. Each round waits twice as long as the one before.
 FIRST_GUESS = 4
@@ -39,7 +39,7 @@ class Search:
         may_guess = options.signs_only and not options.special()
         self._guess_from = FIRST_GUESS if may_guess else 0
         base = None if options.certificate else warm_base(problem, warm_start)
-        self.engine = self._start(warm_ranking(warm_start) if base is None else base, base)
+        self.engine = self._start(warm_ranking(warm_start) if base is None else base.x, base)
         self.first_engine = self.engine
 
     @property
@@ -98,7 +98,7 @@ class Search:
         self._guess_from = 2 * self._guess_from if self.engine.is_finished else 0
         self.engine = self._start(np.where(guess, 0.0, 1.0), None)
 
-    def _start(self, ranking: Floats | None, base: Floats | None) -> Engine:
+    def _start(self, ranking: Floats | None, base: Base | None) -> Engine:
         """Start with the likeliest members first, but after the included, before the excluded."""
         problem, options = self.problem, self.options
         n_in, n_out = int(np.count_nonzero(self.include)), int(np.count_nonzero(self.exclude))
@@ -110,7 +110,8 @@ class Search:
             np.lexsort([*keys, *held]).astype(np.int32),
             n_in,
             problem.F.n - n_out,
-            base=base,
+            base=None if base is None else base.x,
+            base_size=0.0 if base is None else base.size,
             signs_only=options.signs_only,
             split=bool(options.split),
             recompute=options.update == "recompute",

@@ -15,13 +15,17 @@ WARM_RANGE = 1e4
 
 
 class Warm(NamedTuple):
-    """A base of the coupling terms, which stays one whatever the unaries become.
-
-    `size` is that of the largest gain that it was made of, unary included.
-    """
+    """A base of the coupling terms, which stays one whatever the unaries become."""
 
     coupling: Terms
     base: Floats
+    size: float
+
+
+class Base(NamedTuple):
+    """A base of F, and the size of the largest gain that it was made of."""
+
+    x: Floats
     size: float
 
 
@@ -30,12 +34,13 @@ def keep_base(problem: Problem, x: Floats, size: float) -> Warm | None:
     return None if problem.is_held else Warm(problem.coupling, x - problem.unary, size)
 
 
-def warm_base(problem: Problem, warm_start: MinimizeResult | None) -> Floats | None:
+def warm_base(problem: Problem, warm_start: MinimizeResult | None) -> Base | None:
     """Return a base of F, if the earlier run had the same coupling terms and kept its digits."""
     warm = None if warm_start is None else warm_start._warm
     if not isinstance(warm, Warm) or problem.is_held or warm.coupling != problem.coupling:
         return None
-    return warm.base + problem.unary if warm.size <= WARM_RANGE * problem.typical_unary() else None
+    has_digits = warm.size <= WARM_RANGE * problem.typical_unary()
+    return Base(warm.base + problem.unary, warm.size) if has_digits else None
 
 
 def warm_ranking(warm_start: MinimizeResult | None) -> Floats | None:
