@@ -40,14 +40,14 @@ class FeatureMap:
     projection: Floats
     centre: Floats
 
-    def features(self, image: Image, mask: Mask | None = None) -> Singles:
+    def features(self, image: Image, mask: Mask | None = None, dtype: Any = np.float32) -> Singles:
         """Return the features, of shape (n_features, *spatial shape). They are 0 off the mask."""
         levels = _levels(image, self.channels, self.low, self.step)
-        features = self.projection.astype(np.float32) @ levels
-        features -= self.centre.astype(np.float32)[:, None]
+        features = self.projection.astype(dtype) @ levels
+        features -= self.centre.astype(dtype)[:, None]
         if mask is not None:
             features[:, ~mask.ravel()] = 0
-        return features.reshape(len(features), *image.shape[1:])
+        return np.asarray(features.reshape(len(features), *image.shape[1:]))
 
     def relative_range(self, pairs: Floats) -> float:
         """Return the magnitude of the values from `sample_pairs`, over that of the fitted ones."""

@@ -96,7 +96,8 @@ class Predictor:
         queries = np.where(rows.usable, rows.pixels, 0).T
         costs: Any = rows.unary
         if costs is None:
-            features = self.appearance.feature_map.features(rows.image, rows.mask)
+            # In single precision, a matrix product rounds a row by its place among the others.
+            features = self.appearance.feature_map.features(rows.image, rows.mask, np.float64)
             costs = self.appearance.costs(rows, features)
         weights = neighbour_weights(points, queries, tuning.N_NEIGHBORS)
         votes = weights @ np.eye(len(costs))[labels]

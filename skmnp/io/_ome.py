@@ -81,6 +81,12 @@ def _check_claims(root: ElementTree.Element, path: Path | None) -> None:
         raise Refusal(f"its OME set lacks the file {missing[0]}{more}; put all in the same folder")
 
 
+def check_alone(file: Any, error: Exception) -> None:
+    """Refuse to go on with one file of a set that failed to open as a whole."""
+    if (root := parse(file.ome_metadata)) is not None and len(_file_names(root)) > 1:
+        raise Refusal(f"its OME set is missing planes, as a file of it is damaged: {error}")
+
+
 def check_complete(series: Any) -> None:
     """Refuse a series whose missing planes tifffile would fill with zeros."""
     if n_missing := sum(page is None for page in series):

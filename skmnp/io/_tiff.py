@@ -158,7 +158,8 @@ def _described_layout(file: Any) -> _Layout | None:
         raise Refusal("camera raw files are not read; develop it to TIFF or PNG")
     try:
         series = max(file.series, key=lambda s: _area(s.keyframe))
-    except Exception:
+    except Exception as error:
+        _ome.check_alone(file, error)
         # A description outlives the edits of programs that do not know it, and may say anything.
         return None
     page = series.keyframe

@@ -113,6 +113,8 @@ def decode_with_pillow(page: Any) -> Image:
         picture = TiffImageFile(file)
         picture.seek(page.index)
         image = from_pillow(picture)
+    if page.keyframe.bitspersample == 1:
+        image = replace(image, pixels=np.minimum(image.pixels, 1))
     is_inverted = page.keyframe.photometric == PHOTOMETRIC.MINISWHITE
     return replace(image, stored=image.pixels == 0) if is_inverted else image
 

@@ -259,7 +259,7 @@ def test_an_ome_set_is_read_whole_or_refused(has_companion):
     assert_array_equal(image, VOLUME)
     assert_allclose(image.spacing, (2, 0.5, 0.5))
     Path(names[3]).write_bytes(b"")
-    with pytest.raises(ValueError, match="missing 1 of its 5 planes"):
+    with pytest.raises(ValueError, match=r"OME set is missing (1 of its 5 )?planes"):
         read_image(names[1])
     Path(names[3]).unlink()
     with pytest.raises(ValueError, match=r"lacks the file z3\.ome\.tif"):

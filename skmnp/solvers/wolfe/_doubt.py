@@ -17,6 +17,8 @@ from skmnp.solvers.wolfe._engine import Engine
 DOUBT_TOL = 1e-6
 # The same for a tie between whole numbers, relative to their greatest common divisor.
 WHOLE_TIE_TOL = 1e-3
+# The gains that rounding gives a log-determinant which has none, in nats.
+_NOISE = 1e-12
 # Above this every float is a whole number.
 _LARGEST_WHOLE = 2.0**53
 
@@ -42,8 +44,8 @@ def _typical_gains(problem: Problem) -> Iterator[float]:
     """Yield an ordinary gain of each term of a sum, where a light term can decide."""
     for c, term in problem.coupling if len(problem.coupling) > 1 else ():
         sizes = np.abs(term.gain_range()).max(axis=0)
-        if sizes.any():
-            yield c * _median(sizes[sizes > 0])
+        if len(sizes := sizes[sizes > (0 if term.graph_form() else _NOISE)]):
+            yield c * _median(sizes)
 
 
 def _median(values: Floats) -> float:
