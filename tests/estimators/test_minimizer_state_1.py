@@ -16,7 +16,9 @@ PATH = Path(__file__).with_name("minimizer_state_1.pickle")
 def make_models():
     rng = np.random.default_rng(0)
     # Small integers give copies of rows, and ties among the distances.
-    X, new = rng.integers(4, size=(40, 3)) * 1.0, rng.integers(-2, 9, size=(25, 3)) / 2
+    X, new = rng.integers(4, size=(40, 3)) * 1.0, rng.uniform(-1, 4, size=(25, 3))
+    # Which of two equally near rows is the neighbour depends on NumPy, so new rows have no ties.
+    new[:5] = X[:5]
     y = np.where(np.arange(40) < 14, (X[:, 0] > 1) * 1 + (X[:, 1] > 2), -1)
     names = np.array(["ash", "elm", "oak", None], dtype=object)[y]
     yield SubmodularMinimizer(n_neighbors=4, smoothness=1).fit(X, y), new

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import grid_energy
 from scipy.sparse.csgraph import maximum_flow
 
-from skmnp import min_norm_point, minimize
+from skmnp import min_norm_point, minimize, prox
 from skmnp.functions import Concave, Cut, Modular
 from skmnp.solvers.flow._build import build_network
 
@@ -161,3 +161,10 @@ def test_a_large_grid_gets_the_capacities_of_its_matrix(shape, directed):
     on_grid = minimize(unary + sum(c * cut for c, cut in cuts))
     as_matrix = minimize(unary + Cut(sum(c * cut.tocsr() for c, cut in cuts)))
     assert_array_equal(on_grid.minimizer, as_matrix.minimizer)
+
+
+def test_a_weighted_prox_parts_elements_whose_weighted_targets_are_equal():
+    weights = np.array([1.0, 2.0, 4.0, 8.0])
+    # The smoothing is too weak to join any two, so each moves by its edges over its weight.
+    found = prox(Cut.from_grid((2, 2), 0.01), 8 / weights, weights=weights, solver="flow")
+    assert_allclose(found, (8 + np.array([-0.02, 0, 0, 0.02])) / weights)
