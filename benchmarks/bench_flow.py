@@ -127,7 +127,7 @@ def best_peer(args):
         *hpf, mask = peers.time_thinhpf(*arrays)
         thin, thin_value = peers.time_thinmaxflow(*arrays)
         F = Modular(graph[0]) + Cut(graph[1])
-        assert np.allclose([F(mask), thin_value], solve(skmnp, energy).value, rtol=1e-5)
+        assert np.allclose([F(mask), thin_value], solve(skmnp, energy).value, rtol=1e-4)
         return (
             np.array([pymaxflow, *hpf, thin, min(pymaxflow, hpf[0]), min(pymaxflow, *hpf, thin)])
             / ours

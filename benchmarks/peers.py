@@ -53,17 +53,20 @@ def edge_lists(unary, W):
 def time_thinhpf(unary, tails, heads, forward, backward):
     """Return the seconds to build and solve, those to solve alone, and the mask.
 
-    It has no float64. Its labels can be read only one by one, which is left out.
+    It gets capacities rounded to int32, its default: it has no float64, and float32 crashes it on
+    some photographs. Its labels can be read only one by one, which is left out.
     """
     n, inside, outside = len(unary), np.flatnonzero(unary < 0), np.flatnonzero(unary > 0)
     ends = (
         np.r_[tails, heads, np.full(len(inside), n), outside].astype(np.uint32),
         np.r_[heads, tails, inside, np.full(len(outside), n + 1)].astype(np.uint32),
     )
-    capacities = np.r_[forward, backward, -unary[inside], unary[outside]].astype(np.float32)
+    capacities = np.r_[forward, backward, -unary[inside], unary[outside]]
+    # No excess can overflow.
+    capacities = np.rint(2**30 / np.abs(unary).sum() * capacities).astype(np.int32)
 
     def build(root_order):
-        graph = thinhpf.hpf(n + 2, len(capacities), "float32", "hf", root_order)
+        graph = thinhpf.hpf(n + 2, len(capacities), "int32", "hf", root_order)
         graph.add_node(n + 2)
         graph.set_source(n)
         graph.set_sink(n + 1)

@@ -12,7 +12,22 @@ from skmnp.functions import Cut, Modular
 
 SOLVERS = ["wolfe", "flow", "flow+wolfe"]
 # A warm base that lost its digits, and groups whose weights are far apart.
-HARD_SEEDS = [205, 330, 398, 2523, 3454, 15262, 15961, 19774, 35971, 52188, 59191, 68679, 71491]
+HARD_SEEDS = [
+    205,
+    330,
+    398,
+    2523,
+    2531,
+    3454,
+    15262,
+    15961,
+    19774,
+    35971,
+    52188,
+    59191,
+    68679,
+    71491,
+]
 
 
 @pytest.mark.parametrize("first", range(0, 200, 50))
