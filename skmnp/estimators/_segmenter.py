@@ -1,5 +1,6 @@
 """Segmentation of images and volumes."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
@@ -362,6 +363,20 @@ class MNPSegmenter(BlockwiseSegmenter):
         live = Segmentation(hinted, self.classes_, settings)
         live.anchor(self._indices)
         return live
+
+    def _checkpoint(self) -> Self:
+        """Return a small copy that has `labels_` and can `refine`. `_resume` completes it."""
+        other, small = copy(self), np.min_scalar_type(-len(self.classes_))
+        for name in "energy_", "result_", "minimizer_":
+            other.__dict__.pop(name, None)
+        other._indices = self._indices.astype(small)
+        other._marks = None if self._marks is None else self._marks.astype(small)
+        return other
+
+    def _resume(self) -> Self:
+        if "energy_" not in vars(self):
+            self._publish(self._rebuild(self._only_image("norm_point_")))
+        return self
 
     def _fit_batch(self, images: list[HintedImage], classes: NDArray[Any]) -> Self:
         """Fit each image that has hints on its own, and the rest by what those look like."""

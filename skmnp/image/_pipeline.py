@@ -89,12 +89,12 @@ class Segmentation:
         """Take these marks in place of the image's, and mend the errors that they show."""
         self.hinted = replace(self.hinted, marks=marks)
         marked, labels = self.hinted.marked(self._n_classes), self.labels()
-        if self.hinted.spacing is not None and self._settings.locality:
+        dabs = [pixels[labels[pixels] != k] for k, pixels in enumerate(marked)]
+        if self.hinted.spacing is not None and self._settings.locality and any(map(len, dabs)):
             # The estimator and its copies hold the old costs.
-            self.costs = self.costs.copy()
-            for k, pixels in enumerate(marked):
-                if len(dab := pixels[labels[pixels] != k]):
-                    known = self.hinted.with_outside(marked)
+            self.costs, known = self.costs.copy(), self.hinted.with_outside(marked)
+            for k, dab in enumerate(dabs):
+                if len(dab):
                     self._corrector.correct(self.costs, labels, known, k, dab)
             self._keep_ruled_out()
         self._solve(marked, self.labelling.result)

@@ -1,6 +1,5 @@
 """The segmenter behind the widget: when to fit, when to refine, and when to go back."""
 
-import copy
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -40,8 +39,8 @@ class _Step:
     model: MNPSegmenter
 
     def detach(self) -> MNPSegmenter:
-        """Give up the model for a copy, which has its result but not the solver's large state."""
-        model, self.model = self.model, copy.copy(self.model)
+        """Give up the model for a copy with its labels, but not its energy or the solver's state."""
+        model, self.model = self.model, self.model._checkpoint()
         return model
 
 
@@ -63,8 +62,9 @@ class Session:
         if not marks.objects:
             return None
         model = self._model_for(marks)
-        classes = model.labels_ if size == 1 else _resize(model, size, marks, self.problem.box)
-        return marks.to_labels(classes)
+        if size == 1:
+            return marks.to_labels(model.labels_)
+        return marks.to_labels(_resize(model._resume(), size, marks, self.problem.box))
 
     def _model_for(self, marks: Marks) -> MNPSegmenter:
         """Go back to the fullest result whose marks all still stand, and add the other marks."""

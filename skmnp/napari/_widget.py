@@ -13,7 +13,7 @@ from qtpy.QtCore import QEvent, QSignalBlocker, Qt, QTimer, Signal
 
 from skmnp.io import LABEL_SUFFIXES
 from skmnp.napari._files import save, suggested_path
-from skmnp.napari._live import Call, LiveCut
+from skmnp.napari._live import SOLVING, Call, LiveCut
 from skmnp.napari._workspace import Workspace
 
 DEFAULT_MODEL = "facebook/dinov2-small"
@@ -21,6 +21,8 @@ DEFAULT_MODEL = "facebook/dinov2-small"
 SIZE_STEPS, SIZE_FACTOR = 100, 4.0
 # Undo in a hidden layer sends no event, so such a layer is looked at this often, in milliseconds.
 HIDDEN_POLL = 300
+# A solve is announced after so many milliseconds. Drawing the line would hold up a shorter one.
+PATIENCE = 200
 
 
 class CutWidget(qt.QWidget):
@@ -37,6 +39,8 @@ class CutWidget(qt.QWidget):
         self._add_tools()
         self._add_model_controls()
         self._add_result_controls()
+        self._patience = QTimer(self, singleShot=True, interval=PATIENCE)
+        self._patience.timeout.connect(lambda: self.status.setText(self.live.status))
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll_hidden_strokes)
         self._timer.start(HIDDEN_POLL)
@@ -171,7 +175,10 @@ class CutWidget(qt.QWidget):
             if label != self.background_label.value():
                 self.background_label.setValue(label)
         self.percent.setText(f"{live.size:.0%}")
-        self.status.setText(live.status)
+        if live.status != SOLVING:
+            self.status.setText(live.status)
+        elif not self._patience.isActive():
+            self._patience.start()
 
     def _poll_hidden_strokes(self) -> None:
         strokes = getattr(self.live.workspace, "strokes", None)

@@ -39,7 +39,7 @@ class Window:
         QApplication.processEvents()
         while time.monotonic() < deadline:
             QTest.qWait(10)
-            if self.widget.status.text() != SOLVING and until():
+            if self.widget.live.status != SOLVING and until():
                 return
         pytest.fail(f"The widget still says: {self.widget.status.text()}")
 
