@@ -39,7 +39,7 @@ class _Step:
     model: MNPSegmenter
 
     def detach(self) -> MNPSegmenter:
-        """Give up the model for a copy with its labels, but not its energy or the solver's state."""
+        """Give up the model for a copy that has its labels, but no energy and no solver."""
         model, self.model = self.model, self.model._checkpoint()
         return model
 
