@@ -10,7 +10,7 @@ from scipy import ndimage
 from skmnp._picture import to_rgb
 from skmnp._typing import Floats, Ints, Mask
 from skmnp.io._image import Image
-from skmnp.io._paints import RIM, Paint, distance, listed, match
+from skmnp.io._paints import RIM, Paint, distance, named_blank
 
 # Smoothing leaves at least this many levels between a layer and a paint.
 _FEWEST_RIMS = 3
@@ -112,12 +112,8 @@ def _is_label(paint: Paint) -> bool:
 
 def find_blank(paints: list[Paint], which: Ints, unmarked: str | None) -> int | None:
     """Return the index of the value that stands for no mark, or None if all are marks."""
-    if unmarked == "none":
-        return None
     if unmarked is not None:
-        if (named := match(unmarked, paints)) is None:
-            raise ValueError(f"--unmarked {unmarked} is none of {listed(paints)}")
-        return named
+        return named_blank(unmarked, paints)
     values = [paint.value for paint in paints]
     if -1 in values:
         return values.index(-1)

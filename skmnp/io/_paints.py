@@ -93,3 +93,12 @@ def listed(paints: Sequence[Paint], most: int = 12) -> str:
     """Return the first paints, for a message."""
     rest = f" and {len(paints) - most} more" * (len(paints) > most)
     return ", ".join(map(str, paints[:most])) + rest
+
+
+def named_blank(unmarked: str, paints: list[Paint]) -> int | None:
+    """Return the index of the paint that the user calls unmarked, or None for "none"."""
+    if unmarked == "none":
+        return None
+    if (named := match(unmarked, paints)) is None:
+        raise ValueError(f"--unmarked {unmarked} is none of {listed(paints)}")
+    return named

@@ -16,7 +16,7 @@ from skmnp.io._errors import MAX_PIXELS, Refusal
 from skmnp.io._hard_strokes import VOID, distinct_values
 from skmnp.io._image import Image
 from skmnp.io._open_volume import open_in_blocks
-from skmnp.io._paints import Paint, listed, match
+from skmnp.io._paints import Paint, named_blank
 from skmnp.io._request import FilePath
 from skmnp.io._strokes import Strokes, label_paints
 from skmnp.io._volume import Volume, converted
@@ -169,12 +169,8 @@ def _distinct(array: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
 
 
 def _find_blank(paints: list[Paint], counts: Floats, unmarked: str | None) -> int | None:
-    if unmarked == "none":
-        return None
     if unmarked is not None:
-        if (named := match(unmarked, paints)) is None:
-            raise ValueError(f"--unmarked {unmarked} is none of {listed(paints)}")
-        return named
+        return named_blank(unmarked, paints)
     values, commonest = [paint.value for paint in paints], int(counts.argmax())
     if -1 in values:
         return values.index(-1)
