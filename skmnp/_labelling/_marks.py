@@ -19,7 +19,7 @@ def is_labelled(y: NDArray[Any], unlabeled: object) -> Mask:
     """Tell which entries of `y` differ from `unlabeled`. None stands for missing values."""
     if _is_missing(unlabeled):
         if y.dtype.kind == "O":
-            return np.asarray(~np.vectorize(_is_missing, otypes=[bool])(y))
+            return ~np.fromiter(map(_is_missing, y.flat), bool, y.size).reshape(y.shape)
         return np.asarray(y == y)
     if y.dtype.kind in "US":
         # NumPy turns ["cat", -1] into ["cat", "-1"].
