@@ -27,7 +27,7 @@ GRABCUT_ITERATIONS = 5
 GOOD, MAX_DABS, HARM = 0.9, 10, 0.02
 N_BINS = 15
 # Defaults were chosen on shapes with seeds below this.
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 
 
 def load(args, name):
