@@ -168,3 +168,13 @@ def test_a_weighted_prox_parts_elements_whose_weighted_targets_are_equal():
     # The smoothing is too weak to join any two, so each moves by its edges over its weight.
     found = prox(Cut.from_grid((2, 2), 0.01), 8 / weights, weights=weights, solver="flow")
     assert_allclose(found, (8 + np.array([-0.02, 0, 0, 0.02])) / weights)
+
+
+def test_a_networks_gap_is_any_sets_value_above_the_bound_of_its_base():
+    rng = np.random.default_rng(0)
+    unary, cut = rng.normal(size=36), Cut.from_grid((6, 6), 0.5)
+    network = build_network([(1.0, cut.graph_form().edges)], 36)
+    network.x[:] = unary
+    for mask in rng.random((5, 36)) < 0.5:
+        expected = unary[mask].sum() + cut(mask) - np.minimum(unary, 0).sum()
+        assert network.gap(mask.view(np.uint8)) == pytest.approx(expected)
