@@ -217,8 +217,9 @@ cdef class ConcaveOracle(GroupOracle):
         self.whole = whole
         self.curve, self.python_curve = (PYTHON, curve) if callable(curve) else (curve, None)
         self.calls_python = callable(curve)
-        numbers = np.concatenate([matrix.data, chosen, whole])
-        self.sums_are_exact = ((numbers == np.floor(numbers)) & (numbers < 2**53)).all()
+        if self.curve == MIN or self.curve == CLIQUE:
+            numbers = np.concatenate([matrix.data, chosen, whole])
+            self.sums_are_exact = ((numbers == np.floor(numbers)) & (numbers < 2**53)).all()
         self.k, self.m = np.empty((2, 2 * len(matrix.data)))
 
     cdef int add_gains(self, Chain* chain) except -1 nogil:

@@ -94,9 +94,13 @@ class Problem:
         """Return the size of an ordinary unary, which a few huge ones do not change."""
         if self._typical is not None:
             return self._typical
-        sizes = np.abs(self.unary[:: max(len(self.unary) // _SAMPLE, 1)])
-        sizes = np.sort(sizes[sizes > 0])
-        return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
+        return typical_size(np.abs(self.unary[:: max(len(self.unary) // _SAMPLE, 1)]))
+
+
+def typical_size(sizes: Floats, floor: float = 0.0) -> float:
+    """Return the lower median of the sizes above `floor`, or 0 if there is none."""
+    sizes = np.sort(sizes[sizes > floor])
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
 def _add_up(terms: list[tuple[float, Floats]], n: int) -> Floats:

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from drawn_jobs import ball
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 from skimage import data
@@ -20,7 +21,7 @@ COLOURS = np.array([[60, 110, 70], [190, 90, 60], [80, 90, 200]])
 
 
 def disc(centre, radius, shape=SHAPE):
-    return sum((i - c) ** 2 for i, c in zip(np.indices(shape), centre, strict=True)) <= radius**2
+    return ball(shape, centre, radius)
 
 
 def photograph(truth, noise=20, seed=0):

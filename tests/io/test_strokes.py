@@ -335,8 +335,8 @@ def test_a_white_layer_with_a_transparent_margin(decode):
     assert_array_equal(decode(image)[0], truth(2))
 
 
-def assert_marks(path, photo, n_labels=2):
-    assert_array_equal(io.read_strokes(path, like=photo, labels=["blue"]), truth(n_labels))
+def assert_marks(path, photo):
+    assert_array_equal(io.read_strokes(path, like=photo, labels=["blue"]), truth(2))
 
 
 @pytest.mark.parametrize("copy", ["grey", "gamma", "dimmed", "windowed"])

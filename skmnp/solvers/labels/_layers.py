@@ -74,10 +74,8 @@ def _check_need(energy: LabelEnergy, couplings: Floats) -> None:
         n_arcs *= len(couplings) * max(2 * len(_drops(couplings)) - 1, 0)
         arc_bytes = _GRID_ARC_BYTES
     else:
-        n_arcs, arc_bytes = (
-            n_arcs * int(np.count_nonzero(couplings + couplings.T)),
-            _MATRIX_ARC_BYTES,
-        )
+        n_arcs *= int(np.count_nonzero(couplings + couplings.T))
+        arc_bytes = _MATRIX_ARC_BYTES
     n_arcs += 2 * n_nodes
     need = (BYTES_PER_NODE + _NODE_BYTES) * n_nodes + (BYTES_PER_ARC + arc_bytes) * n_arcs
     what = f"The exact method's graph of {n_nodes:,} nodes and {n_arcs:,} arcs"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skmnp._typing import Floats
-from skmnp.solvers._problem import Problem
+from skmnp.solvers._problem import Problem, typical_size
 from skmnp.solvers.wolfe._engine import Engine
 
 # The error of a level that makes it untrustworthy, relative to the level or, if that is smaller,
@@ -27,10 +27,11 @@ def is_doubtful(problem: Problem, first: Engine, last: Engine, signs_only: bool)
     """Judge the errors of the last round's levels by the numbers that the first round met."""
     levels, errors, _ = last.settled()
     tie_error = errors[np.abs(levels) <= errors].max(initial=0)
-    sizes = first.first_sizes[first.first_sizes > 0]
-    if (signs_only and tie_error == 0) or len(sizes) == 0:
+    if (signs_only and tie_error == 0) or not first.first_sizes.any():
         return False
-    typical = problem.typical_unary() or min([_median(sizes), *_typical_gains(problem)])
+    typical = problem.typical_unary() or min(
+        [typical_size(first.first_sizes), *_typical_gains(problem)]
+    )
     if not signs_only and (errors > DOUBT_TOL * np.maximum(np.abs(levels), typical)).any():
         return True
     if divisor := _common_divisor(np.concatenate([problem.unary, first.first_gains])):
@@ -44,12 +45,8 @@ def _typical_gains(problem: Problem) -> Iterator[float]:
     """Yield an ordinary gain of each term of a sum, where a light term can decide."""
     for c, term in problem.coupling if len(problem.coupling) > 1 else ():
         sizes = np.abs(term.gain_range()).max(axis=0)
-        if len(sizes := sizes[sizes > (0 if term.graph_form() else _NOISE)]):
-            yield c * _median(sizes)
-
-
-def _median(values: Floats) -> float:
-    return float(np.sort(values)[(len(values) - 1) // 2])
+        if size := typical_size(sizes, 0 if term.graph_form() else _NOISE):
+            yield c * size
 
 
 def _common_divisor(numbers: Floats) -> float:
